@@ -1,0 +1,1 @@
+"""Data acquisition for thermophysical laboratories."""

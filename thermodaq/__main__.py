@@ -1,0 +1,5 @@
+"""Lets `python -m thermodaq` stand for the command."""
+
+from thermodaq.cli.app import main
+
+main()

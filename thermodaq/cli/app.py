@@ -1,0 +1,46 @@
+"""The `thermodaq` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from thermodaq.cli import alerts, dashboards, demo, files, instruments, lab, results, storage
+from thermodaq.core.errors import UserError
+from thermodaq.core.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (demo, lab, instruments, results, files, alerts, dashboards, storage):
+    app.add_typer(module.commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"thermodaq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Data acquisition for thermophysical laboratories. Start with `thermodaq demo`."""
+
+
+def main() -> None:
+    # A pool of BLAS threads in each of many small processes costs memory and gains nothing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="thermodaq")
+    except UserError as error:
+        sys.exit(str(error))
+    except OSError as error:
+        sys.exit(f"{error.filename}: {error.strerror}" if error.filename else str(error))

@@ -1,0 +1,159 @@
+"""The one message: numbered rows of a stream, and their encoding on the bus and on disk."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from thermodaq.core.frame import Column, Error, Frame, is_text
+
+VERSION = 1
+MAX_BYTES = 16 * 2**20
+MAX_CELLS = 8_000_000  # rows times arrays, since a constant array is sent once and then expanded
+
+
+class MalformedBlock(ValueError):
+    """The bytes are not a block that this version can read."""
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Consecutive rows. A block with none only moves the watermark."""
+
+    stream: str
+    origin: str  # identifies the journal and revision that numbered the rows
+    first: int  # the number of the first row, counted from 0
+    watermark: int  # no later block has a row at or before this time
+    recipe: str  # identifies the stored settings that produced the rows
+    rows: Frame
+
+    @property
+    def end(self) -> int:
+        """The number of the row after the last."""
+        return self.first + len(self.rows)
+
+    def between(self, after: int, until: int) -> "Block":
+        """The rows with after < time <= until."""
+        rows = self.rows.between(after, until)
+        if rows is self.rows:
+            return self
+        skipped = int(np.searchsorted(self.rows.time, after, side="right"))
+        watermark = min(self.watermark, until)
+        return replace(self, first=self.first + skipped, watermark=watermark, rows=rows)
+
+
+class WireColumn(msgspec.Struct, array_like=True, gc=False):
+    unit: str
+    values: bytes | list[str]
+    flags: bytes
+    errors: dict[str, tuple[bytes, bytes]]  # amounts and draws; no draws means the timestamps
+
+
+class Wire(msgspec.Struct, array_like=True, gc=False):
+    """A block as msgpack. Arrays are little-endian, and a constant one holds one element."""
+
+    version: int
+    stream: str
+    origin: str
+    first: int
+    watermark: int
+    recipe: str
+    time: bytes
+    columns: dict[str, WireColumn]
+
+    @property
+    def count(self) -> int:
+        return len(self.time) // 8
+
+    @property
+    def shape(self) -> object:
+        """Equal for wires whose arrays can be joined end to end."""
+        return self.recipe, [(name, c.unit, *c.errors) for name, c in self.columns.items()]
+
+    @property
+    def cells(self) -> int:
+        return self.count * (1 + sum(2 + 2 * len(c.errors) for c in self.columns.values()))
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Wire).decode
+
+
+def encode(block: Block) -> bytes:
+    time = block.rows.time.astype("<i8", copy=False).tobytes()
+    columns = {name: _to_wire(column, time) for name, column in block.rows.columns.items()}
+    head = (block.stream, block.origin, block.first, block.watermark, block.recipe)
+    return _encode(Wire(VERSION, *head, time, columns))
+
+
+def _to_wire(column: Column, time: bytes) -> WireColumn:
+    errors = {}
+    for source, error in column.errors.items():
+        own_draws = error.draw.astype("<i8", copy=False).tobytes() == time
+        errors[source] = _pack(error.amount, "<f8"), b"" if own_draws else _pack(error.draw, "<i8")
+    values = column.values.tolist() if is_text(column.unit) else _pack(column.values, "<f8")
+    return WireColumn(column.unit, values, _pack(column.flags, "<u2"), errors)
+
+
+def _pack(array: NDArray[Any], dtype: str) -> bytes:
+    data = array.astype(dtype, copy=False).tobytes()
+    size = int(dtype[-1])
+    return data[:size] if data[size:] == data[:-size] else data
+
+
+def parse(data: bytes) -> Wire:
+    """Read a block's envelope, leaving its arrays as bytes."""
+    if len(data) > MAX_BYTES:
+        raise MalformedBlock(f"{len(data)} bytes is over the limit of {MAX_BYTES}")
+    try:
+        wire = _decode(data)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise MalformedBlock(str(error)) from error
+    if wire.version != VERSION:
+        raise MalformedBlock(f"block version {wire.version}, but this software reads {VERSION}")
+    if len(wire.time) % 8 or wire.first < 0 or not -1 <= wire.watermark < 2**63:
+        raise MalformedBlock("impossible row number or times")
+    if len(wire.time) > 8 and wire.cells > MAX_CELLS:
+        raise MalformedBlock(f"more than {MAX_CELLS} cells")
+    return wire
+
+
+def join(wires: Sequence[Wire]) -> Block:
+    """One block from consecutive wires of one shape. Joining bytes spares an array per row."""
+    head = wires[0]
+    counts = [len(wire.time) // 8 for wire in wires]
+    time = np.frombuffer(b"".join([wire.time for wire in wires]), "<i8")
+    if len(time) > 1 and (time[1:] <= time[:-1]).any():
+        raise MalformedBlock("timestamps do not rise")
+
+    def unpack(buffers: Iterable[Any], dtype: str) -> NDArray[Any]:
+        size = int(dtype[-1])
+        whole = [b * n if len(b) == size else b for b, n in zip(buffers, counts, strict=True)]
+        if not isinstance(whole[0], bytes) or len(data := b"".join(whole)) != size * len(time):
+            raise MalformedBlock("a column's length differs from the timestamps'")
+        return np.frombuffer(data, dtype)
+
+    columns = {}
+    for name, sample in head.columns.items():
+        parts = [wire.columns[name] for wire in wires]
+        if is_text(sample.unit):
+            values = np.array([text for part in parts for text in part.values], dtype=object)
+            if len(values) != len(time) or isinstance(sample.values, bytes):
+                raise MalformedBlock("a text column does not match the timestamps")
+        else:
+            values = unpack([part.values for part in parts], "<f8")
+        errors = {}
+        for source in sample.errors:
+            pairs = [part.errors[source] for part in parts]
+            draws = [pair[1] or wire.time for pair, wire in zip(pairs, wires, strict=True)]
+            errors[source] = Error(unpack([p[0] for p in pairs], "<f8"), unpack(draws, "<i8"))
+        columns[name] = Column(values, sample.unit, unpack([p.flags for p in parts], "<u2"), errors)
+    rows = Frame(time, columns)
+    return Block(head.stream, head.origin, head.first, wires[-1].watermark, head.recipe, rows)
+
+
+def decode(data: bytes) -> Block:
+    return join([parse(data)])

@@ -1,0 +1,159 @@
+"""Rows in memory: values that keep their unit, flags and error sources with them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from thermodaq.core.flags import FAULTS, Flag
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.uint16]
+Index = slice | NDArray[np.integer[Any]] | NDArray[np.bool_]
+
+# Stand-ins for a unit. A label is text from a small set, and becomes a tag in InfluxDB.
+TEXT = "text"
+LABEL = "label"
+
+
+def is_text(unit: str) -> bool:
+    return unit in (TEXT, LABEL)
+
+
+@dataclass(frozen=True, slots=True)
+class Error:
+    """What one source of error contributes to each row.
+
+    `amount` is signed: the sensitivity times the source's standard uncertainty. Rows with the
+    same `draw` share one realisation of the error, and others are independent. Noise draws anew
+    for each reading; a calibration draws once.
+    """
+
+    amount: Floats
+    draw: Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """One channel: float64 values, NaN where a flag says there is none, or `str` objects."""
+
+    values: NDArray[Any]
+    unit: str
+    flags: Flags
+    errors: Mapping[str, Error] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        values: ArrayLike,
+        unit: str = "",
+        flags: ArrayLike = 0,
+        errors: Mapping[str, Error] | None = None,
+    ) -> Self:
+        """Build a column in which every faulty row is NaN and every NaN is flagged."""
+        data = np.array(values, dtype=object if is_text(unit) else np.float64, ndmin=1)
+        marks = np.empty(len(data), np.uint16)
+        marks[:] = flags
+        faulty = (marks & FAULTS) != 0
+        if is_text(unit):
+            data[faulty] = ""
+            return cls(data, unit, marks)
+        bad = faulty | ~np.isfinite(data)
+        errors = errors or {}
+        if bad.any():
+            marks[bad & ~faulty] |= int(Flag.INVALID)
+            data[bad] = np.nan
+            errors = {s: Error(np.where(bad, 0.0, e.amount), e.draw) for s, e in errors.items()}
+        return cls(data, unit, marks, errors)
+
+    @classmethod
+    def missing(cls, rows: int, unit: str, flag: int = Flag.ABSENT) -> Self:
+        return cls.of(np.zeros(rows), unit, int(flag))
+
+    @classmethod
+    def concat(cls, parts: Sequence["Column"]) -> Self:
+        errors = {}
+        for source in sorted({source for part in parts for source in part.errors}):
+            found = [part.errors.get(source) or _no_error(len(part)) for part in parts]
+            errors[source] = Error(
+                np.concatenate([e.amount for e in found]), np.concatenate([e.draw for e in found])
+            )
+        values = np.concatenate([part.values for part in parts])
+        return cls(values, parts[0].unit, np.concatenate([part.flags for part in parts]), errors)
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        return np.equal(self.flags & FAULTS, 0)
+
+    @property
+    def u(self) -> Floats:
+        """The combined standard uncertainty; NaN where none is known."""
+        variance = np.zeros(len(self))
+        for source in sorted(self.errors):
+            variance += np.square(self.errors[source].amount)
+        return np.where(variance > 0, np.sqrt(variance), np.nan)
+
+    def rescaled(self, unit: str, scale: float, offset: float = 0.0) -> "Column":
+        if scale == 1 and offset == 0:
+            return Column(self.values, unit, self.flags, self.errors)
+        errors = {s: Error(e.amount * scale, e.draw) for s, e in self.errors.items()}
+        return Column(self.values * scale + offset, unit, self.flags, errors)
+
+    def flagged(self, flags: ArrayLike) -> "Column":
+        """A copy with more flags set."""
+        merged = self.flags | np.asarray(flags).astype(np.uint16)
+        return Column.of(self.values, self.unit, merged, self.errors)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Index) -> "Column":
+        errors = {s: Error(e.amount[index], e.draw[index]) for s, e in self.errors.items()}
+        return Column(self.values[index], self.unit, self.flags[index], errors)
+
+
+def _no_error(rows: int) -> Error:
+    return Error(np.zeros(rows), np.zeros(rows, np.int64))
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """Columns against timestamps, which are nanoseconds since 1970 UTC and rise strictly."""
+
+    time: Ints
+    columns: Mapping[str, Column]
+
+    @classmethod
+    def empty(cls) -> "Frame":
+        return cls(np.empty(0, np.int64), {})
+
+    @classmethod
+    def concat(cls, frames: Sequence["Frame"]) -> "Frame":
+        """Join frames end to end. A column that one of them lacks is absent in its rows."""
+        filled = [frame for frame in frames if len(frame)]
+        if len(filled) < 2:
+            return filled[0] if filled else frames[0] if frames else cls.empty()
+        units = {name: column.unit for frame in filled for name, column in frame.columns.items()}
+        columns = {
+            name: Column.concat([frame.column(name, unit) for frame in filled])
+            for name, unit in units.items()
+        }
+        return cls(np.concatenate([frame.time for frame in filled]), columns)
+
+    def column(self, name: str, unit: str) -> Column:
+        """The named column, or an absent one in `unit`."""
+        return self.columns[name] if name in self.columns else Column.missing(len(self), unit)
+
+    def between(self, after: int, until: int) -> "Frame":
+        """The rows with after < time <= until."""
+        start, stop = np.searchsorted(self.time, [after, until], side="right")
+        return self if stop - start == len(self) else self[start:stop]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, index: Index) -> "Frame":
+        return Frame(self.time[index], {name: c[index] for name, c in self.columns.items()})

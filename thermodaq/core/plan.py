@@ -1,0 +1,102 @@
+"""A checked configuration, as plain data that can be handed to another process."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from thermodaq.core.errors import UserError, suggest
+
+HEALTH, EVENTS, ALERTS = BUILT_IN_STREAMS = ("health", "events", "alerts")
+
+
+class ChannelPlan(Struct, frozen=True):
+    """An instrument's channel. Uncertainties are (absolute, relative) pairs."""
+
+    unit: str  # of the stored series
+    noise: tuple[float, float] = (0.0, 0.0)  # independent from one reading to the next
+    u: tuple[float, float] = (0.0, 0.0)  # shared by all readings
+    scale: float = 1.0  # from the instrument's unit, if that has changed since the series began
+    offset: float = 0.0
+
+
+class InstrumentPlan(Struct, frozen=True):
+    name: str
+    driver: str  # "module:attribute"
+    settings: dict[str, Any]  # the driver's and the runtime's own, as plain data
+    channels: dict[str, ChannelPlan]
+    port: str  # instruments with the same port share a process
+    max_age: float | None  # seconds for which a reading stays current; None is for ever
+    own_times: bool = False  # the source dates its rows, so silence promises nothing
+
+
+class InputPlan(Struct, frozen=True):
+    stream: str
+    channel: str
+    unit: str
+    max_age: float | None = None
+    mean_over: float | str | None = None  # seconds, or the input that holds each row's interval
+    longest: float = 0.0  # the longest interval, in seconds
+
+
+class ProcessorPlan(Struct, frozen=True):
+    name: str
+    method: str
+    inputs: dict[str, InputPlan]  # the first sets the timestamps
+    settings: dict[str, Any]  # params, correlations and calibrations, as written
+    files: dict[str, str]  # the text of each file that a parameter names
+    units: dict[str, str]  # of the stored results
+    wait: float = 60.0  # seconds of silence after which an input counts as too late
+
+
+class StreamInfo(Struct, frozen=True):
+    """What the rest of the lab knows of a stream."""
+
+    kind: str  # "instrument", "processor" or "remote"
+    channels: dict[str, str]  # name to unit
+    source: str = ""  # the driver, method or node, as the user named it
+    inputs: tuple[str, ...] = ()  # streams
+    max_age: float | None = None
+
+
+def find_channel(reference: str, streams: dict[str, StreamInfo]) -> tuple[str, str, str]:
+    """The stream, channel and unit behind `"stream.channel"`."""
+    stream, _, channel = reference.partition(".")
+    if stream in streams and channel in streams[stream].channels:
+        return stream, channel, streams[stream].channels[channel]
+    names = [stream] if stream in streams else streams
+    known = [f"{name}.{channel}" for name in names for channel in streams[name].channels]
+    raise UserError(f"nothing provides {reference!r}. {suggest(reference, known)}")
+
+
+class BusPlan(Struct, frozen=True):
+    """An MQTT broker."""
+
+    host: str
+    port: int
+    tls: bool = False
+    username: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    def __repr__(self) -> str:
+        return f"BusPlan({self.host}:{self.port})"
+
+
+class Site(Struct, frozen=True):
+    """What every process of one daemon shares."""
+
+    name: str
+    data: str
+    broker: BusPlan | None = None  # ZeroMQ when None
+
+
+class WorkerPlan(Struct, frozen=True):
+    """One supervised process. It is restarted when any of this changes."""
+
+    name: str
+    entry: str  # "module:function", an `async def function(context: Context) -> None`
+    settings: Any  # plain data or structs; the worker reads it with `context.settings(Type)`
+    components: dict[str, str]  # the name and kind of each thing whose health it reports
+    reads: tuple[str, ...] = ()  # it is also restarted when one of these is reprocessed

@@ -1,0 +1,144 @@
+"""Units, through pint, which loads only when a unit has to be understood."""
+
+import functools
+import math
+import re
+import unicodedata
+from typing import Any
+
+from thermodaq.core.errors import UserError
+from thermodaq.core.frame import Column, is_text
+
+MAX_LENGTH = 80
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_SPELLINGS = [
+    (r"(?:[°º˚]\s*|\b[dD]eg(?:rees?)?[ _.]?)([CF])\b", r"deg\1"),
+    (r"\bdegc\b", "degC"),
+    (r"\b([kMm]?)(?:Ohms?|OHMS?|ohms)\b", r"\1ohm"),
+    (r"[·⋅•×∙]", "*"),
+    (r"(?<=[A-Za-z\d])\.(?=[A-Za-z])", "*"),
+    (r"(?<=[A-Za-z]{2})(?<!mmH)(?<!cmH)(?<!inH)(-?\d)(?![\w.])", r"^\1"),  # cm3, mol-1
+    (r"(?<![\w.])([A-Za-z])(-?\d)(?![\w.])", r"\1^\2"),  # m3, K-1
+    (r"\bmPas\b", "mPa*s"),
+    (r"^/", "1/"),
+]
+_HINTS = {"C": "degC", "F": "degF", "mpa": "MPa", "Mpa": "MPa", "kpa": "kPa", "k": "K"}
+
+
+class UnitError(UserError):
+    """A unit is unknown, or measures the wrong thing."""
+
+
+@functools.cache
+def registry() -> Any:
+    import pint
+
+    units: Any = pint.UnitRegistry()
+    units.define("molal = mol / kg")
+    return units
+
+
+def normalise(unit: str) -> str:
+    """Respell a unit as people write it (`°C`, `g·cm⁻³`, `cm3/mol`) the way pint reads it."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), unit.strip())
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
+    text = text.replace("−", "-").replace("–", "-")
+    for pattern, replacement in _SPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    return "" if text in ("1", "-") else text
+
+
+@functools.lru_cache(maxsize=1024)
+def _parse(unit: str) -> Any:
+    """One `unit`, as a pint quantity. It may carry a factor, as in `1e-9 m^2/s`."""
+    text = normalise(unit)
+    powers = re.findall(r"(?:\^|\*\*)\s*(\([^()]*\)|[-+]?[\d.]+|.?)(\s*(?:\^|\*\*))?", text)
+    simple = r"[-+]?\d{1,2}(\.\d+)?|\([-+]?\d{1,2}(\.\d+|/\d{1,2})?\)"
+    if len(text) > MAX_LENGTH or any(more or not re.fullmatch(simple, p) for p, more in powers):
+        raise UnitError(f"{unit[:MAX_LENGTH]!r} is too long, or its powers too large, for a unit")
+    factor = 1.0
+    if scaled := re.fullmatch(r"(?:10\^|1e)([-+]?\d{1,2})\s*\*?\s*(.*)", text):
+        factor, text = float(f"1e{scaled[1]}"), normalise(scaled[2])
+    try:
+        return registry().Quantity(factor, registry().parse_units(text))
+    except Exception as error:  # pint's parser raises anything from TokenError to AssertionError
+        hint = f"Did you mean {_HINTS[text]!r}?" if text in _HINTS else "Examples: ohm, degC, MPa."
+        raise UnitError(f"{unit!r} is not a known unit. {hint}") from error
+
+
+def check(unit: str) -> None:
+    """Raise `UnitError` unless this is a unit."""
+    if not is_text(unit):
+        _parse(unit)
+
+
+def difference_unit(unit: str) -> str:
+    """The unit of a difference between two values: K for degC, and otherwise the same."""
+    return {"degC": "K", "celsius": "K", "degF": "degR"}.get(normalise(unit), unit)
+
+
+@functools.lru_cache(maxsize=1024)
+def conversion(source: str, target: str, *, difference: bool = False) -> tuple[float, float]:
+    """The scale and offset that take a value in `source` to `target`."""
+    if source == target or (is_text(source) and is_text(target)):
+        return 1.0, 0.0
+    if is_text(source) or is_text(target):
+        raise UnitError(f"{source or 'a number'} cannot be used as {target or 'a number'}")
+    have, want = _parse(source), _parse(target)
+    if have.dimensionality != want.dimensionality:
+        hint = f" Did you mean {_HINTS[source]!r}?" if source in _HINTS else ""
+        raise UnitError(f"{_named(source)} cannot be converted to {_named(target)}.{hint}")
+    quantity = registry().Quantity
+    zero = quantity(0.0, have.units)
+    step = quantity(have.magnitude, have.units) - zero
+    scale = step.to((quantity(1.0, want.units) - quantity(0.0, want.units)).units).magnitude
+    shifted = not difference and "delta" not in f"{have.units}{want.units}"
+    offset = zero.to(want.units).magnitude if shifted else 0.0
+    # Fifteen digits take pint's rounding out of exact factors such as 1000.
+    return float(f"{scale / want.magnitude:.15g}"), float(f"{offset / want.magnitude:.15g}")
+
+
+def _named(unit: str) -> str:
+    kinds = {"K": "temperature", "Pa": "pressure", "ohm": "resistance", "s": "time", "g": "mass"}
+    kinds |= {"V": "voltage", "g/cm^3": "density", "Pa*s": "viscosity", "": "pure number"}
+    for example, kind in kinds.items():
+        if _parse(example).dimensionality == _parse(unit).dimensionality:
+            return f"{unit} (a {kind})" if unit else f"a {kind}"
+    return unit
+
+
+def convert(column: Column, unit: str, *, difference: bool = False) -> Column:
+    if column.unit == unit:
+        return column
+    return column.rescaled(unit, *conversion(column.unit, unit, difference=difference))
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """`"100 ohm"` as `(100.0, "ohm")`."""
+    found = _QUANTITY.fullmatch(text.replace("−", "-"))
+    if found and re.match(r",\d", found[2]):
+        raise UnitError(f"{text!r} has a comma in its number. Write a decimal point")
+    if not found or not math.isfinite(float(found[1])):
+        raise UnitError(f"{text[:MAX_LENGTH]!r} is not a number with a unit, such as '100 ohm'")
+    return float(found[1]), found[2]
+
+
+def magnitude(given: object, unit: str, *, difference: bool = False) -> float:
+    """A quantity such as `"30 degC"`, in `unit`. A bare number serves only as a pure number."""
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise UnitError(f"expected a quantity, such as {f'1.5 {unit}'.strip()!r}")
+    value, source = split_quantity(str(given))
+    if not source and unit and not _parse(unit).dimensionless:
+        raise UnitError(f"{given} has no unit. Write it as '{given} {unit}', or in another unit")
+    scale, offset = conversion(source, unit, difference=difference)
+    return value * scale + offset
+
+
+def uncertainty(given: object, unit: str) -> tuple[float, float]:
+    """A standard uncertainty such as `"2 mK"` or `"0.1 %"`, as (absolute, relative)."""
+    relative = isinstance(given, str) and split_quantity(given)[1] in ("%", "ppm")
+    amount = magnitude(given, "" if relative else unit, difference=True)
+    if amount < 0:
+        raise UnitError("an uncertainty cannot be negative")
+    return (0.0, amount) if relative else (amount, 0.0)

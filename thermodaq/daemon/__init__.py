@@ -1,0 +1,1 @@
+"""The running lab: supervisor, workers and sinks."""

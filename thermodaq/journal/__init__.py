@@ -1,0 +1,1 @@
+"""The journal: every stream's rows on disk."""

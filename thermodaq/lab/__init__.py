@@ -1,0 +1,1 @@
+"""From a configuration file to a checked plan of the lab."""

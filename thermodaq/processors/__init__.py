@@ -1,0 +1,1 @@
+"""Methods, and the machinery that applies them to streams."""

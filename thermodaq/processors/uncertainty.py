@@ -1,0 +1,200 @@
+"""First-order propagation as in the GUM (JCGM 100:2008, section 5), source by source."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from thermodaq.core.flags import FAULTS, INHERITED, Flag
+from thermodaq.core.frame import Column, Error, Floats, Frame, Ints, is_text
+
+_STEP = 1e-3  # of the standard uncertainty: well inside the linear region, well above rounding
+_SMALLEST_STEP = 1e-10  # of the value
+_MIXER = np.int64(0x5851F42D4C957F2D)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A parameter's value, with an (amount, draw) for each source of its error."""
+
+    value: float
+    errors: Mapping[str, tuple[float, int]] = field(default_factory=dict)
+
+    def column(self, rows: int, unit: str = "") -> Column:
+        errors = {
+            source: Error(np.full(rows, amount), np.full(rows, draw, np.int64))
+            for source, (amount, draw) in self.errors.items()
+        }
+        return Column(np.full(rows, self.value), unit, np.zeros(rows, np.uint16), errors)
+
+
+def plain(argument: Any) -> Any:
+    """An argument as a function takes it: without its errors."""
+    if isinstance(argument, tuple):
+        return tuple(plain(item) for item in argument)
+    if isinstance(argument, Column):
+        return argument.values
+    return argument.value if isinstance(argument, Constant) else argument
+
+
+def combine(a: Error, b: Error) -> Error:
+    """Add two contributions of one source: directly for the same draw, else in quadrature."""
+    same = (a.draw == b.draw) | (a.amount == 0) | (b.amount == 0)
+    amount, draw = a.amount + b.amount, np.where(a.amount == 0, b.draw, a.draw)
+    if same.all():
+        return Error(amount, draw)
+    apart = np.copysign(np.hypot(a.amount, b.amount), amount)
+    return Error(np.where(same, amount, apart), np.where(same, draw, _mix(a.draw) + _mix(b.draw)))
+
+
+def _mix(draws: Ints) -> Ints:
+    """Scramble draws, so that the sum of a set of them names that set."""
+    return (draws ^ (draws >> 29)) * _MIXER + 1
+
+
+def weighted_sum(column: Column, weights: Floats) -> Column:
+    """One row: Σ wᵢxᵢ. Independent draws add in quadrature, and a shared one does not shrink."""
+    errors = {}
+    for source, error in column.errors.items():
+        used = error.amount != 0
+        if used.any():
+            draws, which = np.unique(error.draw[used], return_inverse=True)
+            sums = np.bincount(which, (error.amount * weights)[used])
+            amount = np.copysign(np.sqrt(np.square(sums).sum()), sums.sum())
+            draw = draws if len(draws) == 1 else _mix(draws).sum(keepdims=True)
+            errors[source] = Error(np.array([amount]), draw)
+    flags = np.bitwise_or.reduce(column.flags) & (INHERITED | FAULTS)
+    return Column.of([(column.values * weights).sum()], column.unit, flags, errors)
+
+
+def mean(column: Column) -> Column:
+    return weighted_sum(column, np.full(len(column), 1 / len(column)))
+
+
+def inherited_flags(columns: list[Column], rows: int) -> Any:
+    """The flags that a result takes from its inputs."""
+    given = np.zeros(rows, np.uint16)
+    for column in columns:
+        given |= column.flags
+    if not given.any():
+        return given
+    passed_on = int(Flag.STALE | Flag.OUT_OF_RANGE)
+    bad = np.where(given & (FAULTS & ~passed_on), int(Flag.BAD_INPUT), 0)
+    return (given & (INHERITED | passed_on) | bad).astype(np.uint16)
+
+
+def propagate(
+    function: Callable[..., Any], arguments: Mapping[str, Any], units: Mapping[str, str]
+) -> dict[str, Column]:
+    """Apply a row-by-row function, carrying flags and errors through to each result in `units`.
+
+    An argument is a `Column`, a `Constant`, a tuple of constants, or anything else to be passed
+    as it is. The function sees only the rows in which every column is valid.
+    """
+    columns = {name: given for name, given in arguments.items() if isinstance(given, Column)}
+    rows = len(next(iter(columns.values()))) if columns else 1
+    flags = inherited_flags(list(columns.values()), rows)
+    usable = (flags & FAULTS) == 0
+    if not usable.any():
+        return {name: Column.of(np.zeros(rows), unit, flags) for name, unit in units.items()}
+    if not usable.all():
+        good = {name: column[usable] for name, column in columns.items()}
+        results = propagate(function, {**arguments, **good}, units)
+        order = np.maximum(np.cumsum(usable) - 1, 0)
+        return {name: _spread(result[order], usable, flags) for name, result in results.items()}
+
+    values = {name: plain(given) for name, given in arguments.items()}
+
+    def evaluate(changed: Mapping[str, Any]) -> dict[str, Any]:
+        result = function(**{**values, **changed})
+        named = result if isinstance(result, Mapping) else {next(iter(units)): result}
+        return {name: _filled(named[name], rows, unit) for name, unit in units.items()}
+
+    with np.errstate(all="ignore"):
+        centre = evaluate({})
+        numeric = {name: centre[name] for name, unit in units.items() if not is_text(unit)}
+        errors: dict[str, dict[str, Error]] = {name: {} for name in units}
+        for uncertain in _uncertain_arguments(arguments, rows):
+            for name, slope in _slopes(evaluate, numeric, uncertain).items():
+                for source, error in uncertain.column.errors.items():
+                    term = Error(slope * error.amount, error.draw)
+                    known = errors[name].get(source)
+                    errors[name][source] = term if known is None else combine(known, term)
+    results = {}
+    for name, unit in units.items():
+        outside = ~np.isfinite(numeric[name]) if name in numeric else False
+        marks = flags | np.where(outside, int(Flag.OUT_OF_RANGE), 0)
+        results[name] = Column.of(centre[name], unit, marks, errors[name])
+    return results
+
+
+def _filled(result: Any, rows: int, unit: str) -> Any:
+    array = np.asarray(result, dtype=object if is_text(unit) else np.float64)
+    return array if array.shape == (rows,) else np.broadcast_to(array, rows)
+
+
+def _spread(result: Column, usable: Any, flags: Any) -> Column:
+    marks = np.where(usable, result.flags, flags)
+    return Column.of(result.values, result.unit, marks, result.errors)
+
+
+@dataclass(frozen=True)
+class _Uncertain:
+    """One number that can be nudged: a column, a constant, or one of a tuple of constants."""
+
+    name: str
+    argument: Any
+    column: Column
+    position: int | None = None
+
+    def moved_to(self, values: Floats) -> dict[str, Any]:
+        if isinstance(self.argument, Column):
+            return {self.name: values}
+        if self.position is None:
+            return {self.name: float(values[0])}
+        items = list(plain(self.argument))
+        items[self.position] = float(values[0])
+        return {self.name: tuple(items)}
+
+
+def _uncertain_arguments(arguments: Mapping[str, Any], rows: int) -> Iterator[_Uncertain]:
+    for name, given in arguments.items():
+        if isinstance(given, Column) and given.errors:
+            yield _Uncertain(name, given, given)
+        elif isinstance(given, Constant) and given.errors:
+            yield _Uncertain(name, given, given.column(rows))
+        elif isinstance(given, tuple):
+            for position, item in enumerate(given):
+                if isinstance(item, Constant) and item.errors:
+                    yield _Uncertain(name, given, item.column(rows), position)
+
+
+def _slopes(
+    evaluate: Callable[[Mapping[str, Any]], dict[str, Any]],
+    centre: Mapping[str, Floats],
+    uncertain: _Uncertain,
+) -> dict[str, Floats]:
+    """Forward differences, or backward ones at the upper edge of a function's range."""
+    x = uncertain.column.values
+    step = np.fmax(uncertain.column.u * _STEP, np.abs(x) * _SMALLEST_STEP)
+
+    def towards(moved: Floats) -> dict[str, Floats]:
+        there = evaluate(uncertain.moved_to(moved))
+        return {name: (there[name] - here) / (moved - x) for name, here in centre.items()}
+
+    slopes = towards(x + step)
+    if all(np.isfinite(slope).all() for slope in slopes.values()):
+        return slopes
+    backward = towards(x - step)
+    return {
+        name: np.nan_to_num(np.where(np.isfinite(slope), slope, backward[name]), posinf=0, neginf=0)
+        for name, slope in slopes.items()
+    }
+
+
+def with_noise(rows: Frame, name: str, source: str, u: Floats | float) -> Column:
+    """A column of `rows` with one more error, which is independent from row to row."""
+    column = rows.columns[name]
+    noise = Error(np.where(column.valid, u, 0.0), rows.time)
+    return Column(column.values, column.unit, column.flags, {**column.errors, source: noise})

@@ -1,0 +1,1 @@
+"""Work on stored data: export, reprocess, trace and report."""
