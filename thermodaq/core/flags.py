@@ -14,6 +14,7 @@ class Flag(IntFlag):
     OUT_OF_RANGE = 16  # outside the range where the method holds
     BAD_INPUT = 32
     ERROR = 64  # the method raised
+    UNCALIBRATED = 128  # no calibration was in force yet
 
     UNSTABLE = 256  # the instrument had not settled
     GAP = 512  # readings may be missing just before this one

@@ -86,7 +86,7 @@ class Column:
 
     @property
     def valid(self) -> NDArray[np.bool_]:
-        return np.equal(self.flags & FAULTS, 0)
+        return ~(self.flags & FAULTS).astype(bool)
 
     @property
     def u(self) -> Floats:
@@ -151,6 +151,15 @@ class Frame:
         """The rows with after < time <= until."""
         start, stop = np.searchsorted(self.time, [after, until], side="right")
         return self if stop - start == len(self) else self[start:stop]
+
+    def rising_after(self, after: int) -> "Frame":
+        """Move any row that is out of order to 1 ns after the one before; flag it past 1 ms."""
+        steps = np.arange(len(self))
+        time = np.maximum.accumulate(np.maximum(self.time - steps, after + 1)) + steps
+        if (time == self.time).all():
+            return self
+        moved = np.where(time - self.time > 1_000_000, int(Flag.CLOCK), 0)
+        return Frame(time, {name: column.flagged(moved) for name, column in self.columns.items()})
 
     def __len__(self) -> int:
         return len(self.time)

@@ -1,0 +1,162 @@
+"""One SQLite file of a stream. An open segment takes commits; a sealed one never changes."""
+
+import os
+import re
+import sqlite3
+import zlib
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from thermodaq.core import block
+from thermodaq.core.block import Block, Wire
+from thermodaq.core.files import put_in_place
+from thermodaq.core.times import BEGINNING
+
+BLOCK_BYTES = 2**20  # larger frames are split, so that any block fits in a bus message
+_NAME = re.compile(r"(\d{19})-(\d{12,})\.(open|sealed)\.db")
+_SCHEMA = """
+CREATE TABLE blocks (last_time INTEGER PRIMARY KEY, crc INTEGER, data BLOB);
+CREATE TABLE meta (key TEXT PRIMARY KEY, crc INTEGER, data BLOB);
+"""
+ADD_BLOCK = "INSERT INTO blocks VALUES (?, ?, ?)"
+SET_META = "UPDATE meta SET crc = ?, data = ? WHERE key = ?"
+
+
+class Damaged(Exception):
+    """Stored bytes are not what was written."""
+
+
+class Head(msgspec.Struct, frozen=True):
+    """Where a stream stands."""
+
+    rows: int = 0
+    last_time: int = BEGINNING
+    watermark: int = BEGINNING
+    commits: int = 0  # moves whenever the writer is alive
+    units: dict[str, str] = {}  # of every channel that the stream has ever had
+
+
+@dataclass(frozen=True, order=True)
+class Segment:
+    start: int  # none of its rows is earlier, and all rows of earlier segments are
+    first_row: int
+    sealed: bool
+    folder: Path
+
+    @property
+    def path(self) -> Path:
+        kind = "sealed" if self.sealed else "open"
+        return self.folder / f"{self.start:019d}-{self.first_row:012d}.{kind}.db"
+
+    @property
+    def files(self) -> list[Path]:
+        return [Path(f"{self.path}{suffix}") for suffix in ("", "-wal", "-shm")]
+
+    def connect(self, *, write: bool = False) -> sqlite3.Connection:
+        options = "immutable=1" if self.sealed else "mode=rw" if write else "mode=ro"
+        try:
+            return self._connect(options)
+        except sqlite3.OperationalError as error:
+            # Reading a write-ahead log needs a file beside it, which an archive may not allow.
+            denied = error.sqlite_errorcode & 0xFF in (
+                sqlite3.SQLITE_READONLY,
+                sqlite3.SQLITE_CANTOPEN,
+            )
+            if write or not denied or self.files[1].exists():
+                raise
+            return self._connect("immutable=1")
+
+    def _connect(self, options: str) -> sqlite3.Connection:
+        uri = f"{self.path.absolute().as_uri()}?{options}"
+        db = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
+        try:
+            db.execute("PRAGMA writable_schema = ON")  # lets SQLite read a file that was cut short
+            db.execute("PRAGMA cache_size = -256")
+        except BaseException:
+            db.close()
+            raise
+        return db
+
+    def create(self, head: Head, state: bytes, blocks: Iterable[tuple[int, bytes]] = ()) -> None:
+        """Write the file under another name first, so that nobody sees half of it."""
+        draft = self.path.with_suffix(".draft")
+        draft.unlink(missing_ok=True)
+        try:
+            with closing(sqlite3.connect(draft)) as db:
+                db.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}")
+                with db:
+                    for key, data in (("head", msgspec.msgpack.encode(head)), ("state", state)):
+                        db.execute("INSERT INTO meta VALUES (?, ?, ?)", (key, *checked(data)))
+                    db.executemany(ADD_BLOCK, ((time, *checked(data)) for time, data in blocks))
+                if not self.sealed:
+                    db.execute("PRAGMA journal_mode = WAL")
+            for stale in self.files[1:]:
+                stale.unlink(missing_ok=True)
+            put_in_place(draft, self.path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def delete(self) -> None:
+        for file in self.files:
+            file.unlink(missing_ok=True)
+
+
+def list_segments(folder: Path) -> list[Segment]:
+    """In order. While a segment exists in both forms, the sealed one stands for it."""
+    try:
+        names = sorted(os.listdir(folder))  # noqa: PTH208 - a year of files makes paths costly
+    except FileNotFoundError:
+        return []
+    found = {match[1]: match for match in map(_NAME.fullmatch, names) if match}
+    return [Segment(int(m[1]), int(m[2]), m[3] == "sealed", folder) for m in found.values()]
+
+
+def checked(data: bytes) -> tuple[int, bytes]:
+    return zlib.crc32(data), data
+
+
+def verified(crc: object, data: object) -> bytes:
+    if not isinstance(data, bytes) or zlib.crc32(data) != crc:
+        raise Damaged("a checksum does not match")
+    return data
+
+
+def is_damage(error: BaseException) -> bool:
+    """Tell a broken file from a passing failure, such as a full disk."""
+    if isinstance(error, Damaged | block.MalformedBlock | UnicodeDecodeError):
+        return True
+    broken = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+    return isinstance(error, sqlite3.DatabaseError) and code & 0xFF in broken
+
+
+def read_meta(db: sqlite3.Connection, key: str) -> bytes:
+    found = db.execute("SELECT crc, data FROM meta WHERE key = ?", (key,)).fetchall()
+    if not found:
+        raise Damaged(f"its {key} is missing")
+    return verified(*found[0])
+
+
+def read_head(db: sqlite3.Connection) -> Head:
+    return msgspec.msgpack.decode(read_meta(db, "head"), type=Head)
+
+
+def last_time(wire: Wire) -> int:
+    return int.from_bytes(wire.time[-8:], "little", signed=True)
+
+
+def encode_in_pieces(whole: Block) -> list[tuple[int, bytes]]:
+    """The last time and the bytes of each piece of a block."""
+    rows = whole.rows
+    arrays = 1 + sum(2 + 2 * len(column.errors) for column in rows.columns.values())
+    if len(rows) == 1 or len(rows) * arrays <= block.MAX_CELLS:
+        data = block.encode(whole)
+        if len(rows) == 1 or len(data) <= BLOCK_BYTES:
+            return [(int(rows.time[-1]), data)]
+    middle = int(rows.time[len(rows) // 2 - 1])
+    halves = whole.between(BEGINNING, middle), whole.between(middle, 2**63 - 1)
+    return [piece for half in halves for piece in encode_in_pieces(half)]

@@ -1,0 +1,123 @@
+"""A data folder: its streams, their revisions, and the settings that produced them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.files import write_atomically
+from thermodaq.core.times import BEGINNING, iso
+from thermodaq.journal.reader import Reader
+from thermodaq.journal.writer import Writer
+
+FORMAT = 1
+
+
+class Marker(msgspec.Struct):
+    format: int
+    id: str = ""  # tells a replaced folder from the one that stood there before
+
+
+class Revision(msgspec.Struct, frozen=True):
+    """One computation of a stream. Reprocessing adds another and keeps those before it."""
+
+    number: int = 1
+    created: int | None = None
+    same_until: int = BEGINNING  # its rows up to this time equal the previous revision's
+
+
+class Store:
+    """Opens an existing folder, or with `create` makes it if need be."""
+
+    def __init__(self, path: str | Path, *, create: bool = False) -> None:
+        self.path = Path(path).absolute()
+        self.quarantine = self.path / "damaged"
+        marker = self.path / "format.json"
+        if not marker.exists():
+            if not create:
+                raise UserError(f"{path} is not a thermodaq data folder: it has no format.json")
+            self.path.mkdir(parents=True, exist_ok=True)
+            if not any(self.path.iterdir()):
+                self.path.chmod(0o700)
+            write_atomically(marker, msgspec.json.encode(Marker(FORMAT, os.urandom(6).hex())))
+        found: Marker = _read_json(marker, Marker)
+        if found.format > FORMAT:
+            raise UserError(
+                f"{path} is in format {found.format}, from a newer thermodaq; this one reads "
+                f"up to format {FORMAT}. Upgrade thermodaq. Nothing was changed"
+            )
+        self.id = found.id
+
+    def streams(self) -> list[str]:
+        return sorted(folder.name for folder in self.path.glob("streams/*") if folder.is_dir())
+
+    def require(self, stream: str) -> None:
+        if stream not in self.streams():
+            raise UserError(
+                f"{self.path} has no stream {stream!r}. {suggest(stream, self.streams())}"
+            )
+
+    def all_revisions(self) -> dict[str, list[Revision]]:
+        """Per reprocessed stream, its revisions from the first to the current."""
+        file = self.path / "revisions.json"
+        return _read_json(file, dict[str, list[Revision]]) if file.exists() else {}
+
+    def revisions(self, stream: str) -> list[Revision]:
+        return self.all_revisions().get(stream, [Revision()])
+
+    def adopt(self, revisions: Mapping[str, Revision]) -> None:
+        """Make these revisions current, all at once."""
+        added = {stream: [*self.revisions(stream), new] for stream, new in revisions.items()}
+        document = msgspec.json.encode(self.all_revisions() | added)
+        write_atomically(self.path / "revisions.json", document)
+
+    def folder(self, stream: str, revision: int | None = None) -> Path:
+        if not stream or stream.startswith(".") or "/" in stream or "\0" in stream:
+            raise UserError(f"{stream!r} is not the name of a stream")
+        number = self.revisions(stream)[-1].number if revision is None else revision
+        return self.path / "streams" / stream / f"r{number}"
+
+    def reader(self, stream: str, revision: int | None = None) -> Reader:
+        """A stream that does not exist yet reads as empty. The current revision by default."""
+        folder = self.folder(stream, revision)
+        return Reader(stream, f"{self.id}/{folder.name}", folder)
+
+    def writer(self, stream: str, revision: int | None = None) -> Writer:
+        folder = self.folder(stream, revision)
+        return Writer(stream, f"{self.id}/{folder.name}", folder, self.quarantine)
+
+    def units(self, stream: str) -> dict[str, str]:
+        with self.reader(stream) as reader:
+            return reader.head().units
+
+    def save_recipe(self, recipe: str, document: bytes) -> None:
+        file = self.path / "recipes" / f"{recipe}.json"
+        if not file.exists():
+            write_atomically(file, document)
+
+    def recipe(self, recipe: str) -> dict[str, Any]:
+        """The `version`, `kind` and `plan` behind a block; empty if they are not stored here."""
+        file = self.path / "recipes" / f"{recipe}.json"
+        return _read_json(file, dict[str, Any]) if recipe.isalnum() and file.exists() else {}
+
+    def save_configuration(self, document: Mapping[str, Any], time: int) -> None:
+        """Keep a configuration that ran, unless it is the same as the one before."""
+        text = msgspec.json.format(msgspec.json.encode(document))
+        kept = self.configurations()
+        if not kept or kept[-1].read_bytes() != text:
+            name = iso(time, exact=True).replace(":", "")
+            write_atomically(self.path / "configurations" / f"{name}.json", text)
+
+    def configurations(self) -> list[Path]:
+        """JSON files, oldest first, each named for the time when it took effect."""
+        return sorted(self.path.glob("configurations/[0-9]*.json"))
+
+
+def _read_json(file: Path, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(file.read_bytes(), type=kind)
+    except msgspec.DecodeError as error:
+        raise UserError(f"{file} is damaged ({error}). Restore it from a backup") from error

@@ -1,0 +1,154 @@
+"""Join inputs in event time, on the first input's timestamps. No I/O and no clock."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from thermodaq.core import units
+from thermodaq.core.flags import Flag
+from thermodaq.core.frame import Column, Floats, Frame, Ints
+from thermodaq.core.plan import InputPlan
+from thermodaq.core.times import BEGINNING, SECOND
+from thermodaq.processors.uncertainty import mean
+
+PENDING_ROWS = 8_192
+_VALUE = "value"
+
+
+class _History:
+    """The rows of one input that a later row may still need."""
+
+    def __init__(self, plan: InputPlan) -> None:
+        self.plan = plan
+        self.parts: list[Frame] = []
+        self.window = round(plan.longest * SECOND)
+
+    def add(self, rows: Frame) -> None:
+        column = rows.columns.get(self.plan.channel)
+        if column is not None:
+            part = Frame(rows.time, {_VALUE: units.convert(column, self.plan.unit)})
+            absent = (column.flags & int(Flag.ABSENT)) != 0
+            if len(part := part[~absent] if absent.any() else part):
+                self.parts.append(part)
+
+    def rows(self) -> Frame:
+        if len(self.parts) > 1:
+            self.parts = [Frame.concat(self.parts)]
+        return self.parts[0] if self.parts else Frame.empty()
+
+    def forget(self, done: int) -> None:
+        """Keep the window before `done`, and the one row in force where it starts."""
+        edge = done - self.window
+        while len(self.parts) > 1 and self.parts[1].time[0] <= edge:
+            del self.parts[0]
+        if self.parts and len(self.parts[0]) > 1:
+            start = int(np.searchsorted(self.parts[0].time, edge, side="right")) - 1
+            self.parts[0] = self.parts[0][max(start, 0) :]
+
+    def as_of(self, time: Ints) -> Column:
+        rows = self.rows()
+        if not len(rows):
+            return Column.missing(len(time), self.plan.unit, Flag.STALE)
+        index = np.searchsorted(rows.time, time, side="right") - 1
+        stale = index < 0
+        if self.plan.max_age is not None:
+            stale |= time - rows.time[index] > round(self.plan.max_age * SECOND)
+        return _unless(stale, rows.columns[_VALUE][index])
+
+    def means(self, time: Ints, seconds: Floats) -> Column:
+        """Per row, the mean of the valid readings in the interval that ends there.
+
+        The input must be current at that end. With no reading inside, the one in force serves.
+        """
+        rows, current = self.rows(), self.as_of(time)
+        results = []
+        for n, (end, length) in enumerate(zip(time, seconds, strict=True)):
+            result = current[n : n + 1]
+            if not 0 <= length <= self.plan.longest:
+                result = Column.missing(1, self.plan.unit, Flag.OUT_OF_RANGE)
+            elif not result.flags[0] & Flag.STALE:
+                inside = rows.between(end - round(length * SECOND), end).columns[_VALUE]
+                if inside.valid.any():
+                    result = mean(inside[inside.valid])
+            results.append(result)
+        return Column.concat(results)
+
+
+def _unless(stale: np.ndarray, column: Column) -> Column:
+    """Replace stale rows whole, so that they do not show which old row happened to be kept."""
+    if not stale.any():
+        return column
+    flags = np.where(stale, int(Flag.STALE), column.flags)
+    return Column.of(column.values, column.unit, flags, column.errors)
+
+
+class Aligner:
+    """A row comes out once every input has passed its time, so arrival order cannot matter."""
+
+    def __init__(self, inputs: Mapping[str, InputPlan], done: int = BEGINNING) -> None:
+        self.done = done  # every row of the first input up to this time has come out
+        self._histories = {name: _History(plan) for name, plan in inputs.items()}
+        self._first = next(iter(self._histories.values()))
+        self.primary = self._first.plan.stream
+        self.watermarks = {plan.stream: BEGINNING for plan in inputs.values()}
+
+    def feed(self, stream: str, rows: Frame, watermark: int) -> None:
+        for history in self._histories.values():
+            if history.plan.stream == stream:
+                history.add(rows)
+        self.watermarks[stream] = max(self.watermarks[stream], watermark)
+
+    def _pending(self) -> Ints:
+        time = self._first.rows().time
+        return time[np.searchsorted(time, self.done, side="right") :]
+
+    def wants(self, stream: str) -> bool:
+        """False for a stream that is ahead: its rows can wait on disk."""
+        if stream == self.primary:
+            return len(self._pending()) < PENDING_ROWS
+        return self.watermarks[stream] < self.watermarks[self.primary]
+
+    def waiting_for(self) -> list[str]:
+        pending = self._pending()
+        return [s for s, mark in self.watermarks.items() if len(pending) and mark < pending[0]]
+
+    def needs(self, stream: str) -> int:
+        """A time up to which the stream's rows are no longer needed."""
+        needed = self.done
+        for history in self._histories.values():
+            if history.plan.stream == stream and history.parts:
+                needed = min(needed, int(history.parts[0].time[0]) - 1)
+        return needed
+
+    def drain(self, late: Collection[str] = ()) -> Frame:
+        """The rows that are ready. A `late` stream is not waited for: its values are stale."""
+        horizon = min(m for s, m in self.watermarks.items() if s == self.primary or s not in late)
+        pending = self._pending()
+        ready = int(np.searchsorted(pending, horizon, side="right"))
+        aligned = self._join(pending[:ready]) if ready else Frame.empty()
+        reached = int(pending[ready]) - 1 if ready < len(pending) else self.watermarks[self.primary]
+        self.done = max(self.done, reached)
+        for history in self._histories.values():
+            history.forget(self.done)
+        return aligned
+
+    def _join(self, time: Ints) -> Frame:
+        columns = {}
+        for name, history in self._histories.items():
+            if history is self._first:
+                columns[name] = history.rows().between(self.done, int(time[-1])).columns[_VALUE]
+            elif history.plan.mean_over is None:
+                columns[name] = history.as_of(time)
+        for name, history in self._histories.items():
+            over = history.plan.mean_over
+            if isinstance(over, str):
+                columns[name] = history.means(time, units.convert(columns[over], "s").values)
+            elif over is not None:
+                columns[name] = history.means(time, np.full(len(time), over))
+        return Frame(
+            time,
+            {
+                name: _unless(time > self.watermarks[history.plan.stream], columns[name])
+                for name, history in self._histories.items()
+            },
+        )
