@@ -1,3 +1,52 @@
+"""Commands that take results out of a data folder."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 commands = typer.Typer()
+
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="From this time on: ISO 8601, UTC unless it says."),
+]
+End = Annotated[
+    str | None, typer.Option("--to", metavar="TIME", help="Up to, and not including, this time.")
+]
+
+
+class Format(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+
+
+@commands.command()
+def export(
+    stream: Annotated[str, typer.Argument(help="An instrument or a processor, by name.")],
+    data: Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")] = Path("data"),
+    start: Start = None,
+    end: End = None,
+    revision: Annotated[
+        int | None, typer.Option(metavar="N", help="An earlier revision; 1 is the first.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
+    ] = None,
+    kind: Annotated[
+        Format | None, typer.Option("--format", help="By default CSV, or Parquet for *.parquet.")
+    ] = None,
+) -> None:
+    """Write a stream as CSV or Parquet, also while the lab runs."""
+    from thermodaq.results.export import write_csv, write_parquet
+    from thermodaq.results.output import open_output
+    from thermodaq.results.selection import Selection
+
+    selection = Selection(data, stream, start, end, revision)
+    named_parquet = output is not None and output.suffix.lower() == ".parquet"
+    parquet = named_parquet if kind is None else kind is Format.parquet
+    with open_output(output) as file:
+        (write_parquet if parquet else write_csv)(selection, file)
+    if selection.damage:  # the reader has said where
+        raise typer.Exit(1)

@@ -1,0 +1,38 @@
+"""Where a command's result goes: standard output, or a file that appears only when complete."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from thermodaq.core.errors import UserError
+from thermodaq.core.files import put_in_place
+
+
+@contextmanager
+def open_output(path: Path | None) -> Iterator[BinaryIO]:
+    if path is None or str(path) == "-":
+        try:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            # The reader, such as `head`, has all it wants. Python would flush again on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+        with path.open("wb") as file:
+            yield file
+    else:
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}")
+        try:
+            file = draft.open("wb")
+        except OSError as error:
+            raise UserError(f"cannot write {path}: {error.strerror}") from error
+        try:
+            with file:
+                yield file
+            put_in_place(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Tables in files: read them as people save them, and write them as CSV."""
