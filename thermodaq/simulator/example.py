@@ -1,0 +1,58 @@
+"""Adapt a rig's example configuration to where it runs, and keep its comments."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from thermodaq.core.errors import UserError
+from thermodaq.core.files import write_atomically
+from thermodaq.simulator.rig import LABS
+
+HEADING = "# Written by the thermodaq simulator, which replaces this file each time it starts.\n"
+Settings = Mapping[str, Mapping[str, Any]]
+
+
+def with_settings(text: str, settings: Settings) -> str:
+    """Set keys, each of which takes one line, in the named tables. What is missing is added."""
+    for table, keys in settings.items():
+        for key, value in keys.items():
+            text = _with_key(text, table, key, json.dumps(value, ensure_ascii=False))
+    return text
+
+
+def _with_key(text: str, table: str, key: str, value: str) -> str:
+    found = re.search(rf"(?ms)^\[{re.escape(table)}\][^\n]*\n(.*?)(?=^\[|\Z)", text)
+    if found is None:
+        return f"{text}\n[{table}]\n{key} = {value}\n"
+    line = f"{key} = {value}"
+    body, replaced = re.subn(rf'(?m)^{key} *= *("[^"\n]*"|[^\s#]+)', lambda _: line, found[1])
+    return text[: found.start(1)] + (body if replaced else f"{line}\n{body}") + text[found.end(1) :]
+
+
+def check_replaceable(config: Path, rig: str) -> None:
+    """Refuse to overwrite a user's own configuration, or to mix two rigs' data."""
+    if not config.exists():
+        return
+    text = config.read_text("utf-8", "replace")
+    if not text.startswith(HEADING):
+        raise UserError(f"{config} was not written by the simulator. Choose another folder")
+    if not text.startswith(HEADING + _naming(rig)):
+        raise UserError(f"{config.parent} holds another rig than {rig}. Choose another folder")
+
+
+def _naming(rig: str) -> str:
+    return f"# Rig: {rig}\n\n"
+
+
+def write_example(config: Path, rig: str, *changes: Settings) -> None:
+    text = (LABS / f"{rig}.toml").read_text("utf-8")
+    for settings in changes:
+        text = with_settings(text, settings)
+    tomllib.loads(text)
+    for file in LABS.glob(f"{rig}.*"):
+        if file.suffix != ".toml":
+            write_atomically(config.with_name(file.name), file.read_bytes())
+    write_atomically(config, (HEADING + _naming(rig) + text).encode())

@@ -1,0 +1,1 @@
+"""The protocols of real instruments, as their manuals describe them."""

@@ -1,0 +1,79 @@
+"""The state of a rig, and what its sensors make of it. Nothing here knows of a wire."""
+
+import csv
+import math
+import random
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+class Clock:
+    """Simulated seconds since the start, which pass `speed` times as fast as real ones."""
+
+    def __init__(self, speed: float) -> None:
+        self.speed = speed
+        self._start = time.monotonic()
+
+    def __call__(self) -> float:
+        return (time.monotonic() - self._start) * self.speed
+
+
+class Lagging:
+    """A quantity that follows its target with a time constant of `lag` simulated seconds."""
+
+    def __init__(self, clock: Callable[[], float], value: float, lag: float) -> None:
+        self.lag, self.target = lag, value
+        self._clock, self._from, self._since = clock, value, clock()
+
+    def set(self, target: float) -> None:
+        self._from, self._since, self.target = self(), self._clock(), target
+
+    def __call__(self) -> float:
+        remaining = math.exp((self._since - self._clock()) / self.lag)
+        return self.target + (self._from - self.target) * remaining
+
+
+class Signal:
+    """One thing that an instrument senses: `true()`, and what spoils a reading of it."""
+
+    def __init__(
+        self, true: Callable[[], float], unit: str, noise: float, chance: random.Random
+    ) -> None:
+        self.true, self.unit, self.noise = true, unit, noise
+        self.reads = 0  # that reached the wire on time and intact
+        self.overloaded = False
+        self.stuck: float | None = None
+        self._chance = chance
+        self._rate, self._drifting_since = 0.0, 0.0
+
+    def drift(self, rate: float) -> None:
+        """Move away from the truth by `rate` each real second. Zero puts the sensor right."""
+        self._rate, self._drifting_since = rate, time.monotonic()
+
+    def sense(self) -> float:
+        """Infinite when overloaded."""
+        if self.overloaded:
+            return math.inf
+        if self.stuck is not None:
+            return self.stuck
+        drifted = self._rate * (time.monotonic() - self._drifting_since)
+        return self.true() + drifted + self._chance.gauss(0, self.noise)
+
+    def read(self) -> float:
+        """Sense a value in order to send it."""
+        self.reads += 1
+        return self.sense()
+
+
+def pt100_resistance(celsius: float, r0: float = 100.0) -> float:
+    """IEC 60751."""
+    below_zero = -4.183e-12 * (celsius - 100) * celsius**3 if celsius < 0 else 0.0
+    return r0 * (1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2 + below_zero)
+
+
+def published(name: str) -> list[dict[str, float]]:
+    """The rows of a table in `data/`. Lines that start with # cite it; empty cells are NaN."""
+    lines = (Path(__file__).parent / "data" / name).read_text("utf-8").splitlines()
+    rows = csv.DictReader(line for line in lines if not line.startswith("#"))
+    return [{key: float(cell or "nan") for key, cell in row.items()} for row in rows]
