@@ -1,0 +1,77 @@
+"""The interface that every driver implements, built in or not."""
+
+from collections.abc import AsyncGenerator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from thermodaq.core.errors import UserError
+from thermodaq.core.outlet import Value
+
+if TYPE_CHECKING:
+    from thermodaq.core.section import Section
+    from thermodaq.drivers.channels import Channel
+    from thermodaq.drivers.link import Link
+    from thermodaq.drivers.recorder import Recorder
+
+Reading = Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Many readings at once: an array for each channel, all of one length."""
+
+    values: Mapping[str, ArrayLike]
+    flags: Mapping[str, ArrayLike] = field(default_factory=dict)
+    times: ArrayLike | None = None  # nanoseconds since 1970 UTC, if the source dates its rows
+
+
+class Driver:
+    """Says how to set an instrument up and how to read it. Override `read` or `stream`.
+
+    Let errors out: the runtime counts them, flags the row, reconnects and calls `setup` again.
+    """
+
+    channels: Mapping[str, str] = {}  # name to the unit that the instrument reports in
+    defaults: Mapping[str, Any] = {}  # configuration keys, such as {"baud": 4800}
+    wired: ClassVar[bool] = True  # False for a source with no `port`, and so no `self.link`
+    link: "Link"
+
+    def __init__(self, options: dict[str, Any], recorder: "Recorder") -> None:
+        self.options = options
+        self.recorder = recorder
+        self.state = recorder.state  # plain data, saved with the rows and restored at start
+
+    @classmethod
+    def configure(cls, section: "Section", channels: Mapping[str, "Channel"]) -> dict[str, Any]:
+        """Read the driver's own keys. The plain data returned becomes `self.options`.
+
+        Instruments whose options hold different values of `address` may share a port.
+        A true `own_times` says that the source dates its rows.
+        """
+        return {}
+
+    @classmethod
+    def streams(cls, options: Mapping[str, Any]) -> bool:
+        """Whether the runtime calls `stream` rather than `read`."""
+        return cls.stream is not Driver.stream
+
+    async def setup(self) -> None:
+        """Prepare the instrument: at the start, and whenever it may have been switched off."""
+
+    async def read(self) -> Reading | Rows | None:
+        """Take one reading. None means that there is nothing new."""
+        raise NotImplementedError(f"{type(self).__name__} defines neither read nor stream")
+
+    async def stream(self) -> AsyncGenerator[Reading | Rows, None]:
+        """Yield readings as they come."""
+        raise NotImplementedError
+        yield
+
+    async def request(self, payload: dict[str, Any]) -> Any:
+        """Answer `thermodaq set`."""
+        raise UserError('only an instrument with driver = "manual" can be set')
+
+    async def close(self) -> None:
+        """Release what `setup` acquired. It is also called after a `setup` that failed."""

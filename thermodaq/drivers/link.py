@@ -1,0 +1,264 @@
+"""Talk to one instrument, such that a reply is never credited to the wrong request."""
+
+import asyncio
+import contextlib
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+from msgspec import Struct
+
+from thermodaq.drivers.faults import BadReply, NoReply, WrongInstrument, shown
+from thermodaq.drivers.replies import wildcards
+from thermodaq.drivers.wire import Wire
+
+T = TypeVar("T")
+# Removes one reply from the front of the buffer and returns it, or None while there is none.
+Take = Callable[[bytearray], T | None]
+MAX_LINE = 2**16
+PADDING = " \t\r\n\0\x11\x13"  # with the NUL, XON and XOFF that some instruments leave in
+QUIET = 3  # timeouts of silence after which no lost reply is expected any more
+
+
+class LinkSettings(Struct, frozen=True):
+    timeout: float = 1.0
+    pause: float = 0.0
+    send_ending: str = "\n"
+    reply_ending: str = ""  # CR, LF or both when empty
+    echo: bool = False
+    ignore: list[str] = []
+    identify: str | None = None
+    identity: list[str] = []
+
+
+def decode(data: bytes | bytearray) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _encode(text: str) -> bytes:
+    """A byte for each character where that is possible, so that any byte can be written."""
+    try:
+        return text.encode("latin-1")
+    except UnicodeEncodeError:
+        return text.encode()
+
+
+class Link:
+    """A driver's `self.link`. Each call ends within the timeout, or raises `NoReply`."""
+
+    def __init__(
+        self, wire: Wire, settings: LinkSettings, note: Callable[[str, str], None]
+    ) -> None:
+        self.wire = wire
+        self.settings = settings
+        self.timeouts = 0
+        self._note = note
+        self._ending = _encode(settings.reply_ending)
+        self._end = re.compile(re.escape(self._ending) or rb"[\r\n]")
+        self._ignored = wildcards(settings.ignore)
+        self._expected = wildcards(settings.identity or ["*"])
+        self._sent: list[str] = []  # commands whose echo may still come
+        self._now = asyncio.get_running_loop().time
+        self._free_at = 0.0  # no request may be sent before this
+        self._overdue: Take[Any] | None = None  # recognises the one reply that is still to come
+        self._adrift = False  # any number of replies may still come
+        self._stranger = ""  # the latest wrong reply to the identity query
+        self._aligned_on = 0  # the opening of the wire on which a line's start has been seen
+
+    async def send(self, command: str | bytes) -> None:
+        """Send a command that has no reply. Text gets the line ending; bytes go as they are."""
+        await self._wait_until(self._free_at)
+        async with self.wire.turn:
+            await self.wire.write(self._frame(command), self.settings.timeout)
+        self._free_at = self._now() + self.settings.pause
+
+    @overload
+    async def ask(self, command: str | bytes) -> str: ...
+    @overload
+    async def ask(self, command: str | bytes, parse: Callable[[str], T]) -> T: ...
+    async def ask(self, command: str | bytes, parse: Callable[[str], Any] = str) -> Any:
+        """Send a command, and return the line that answers it, through `parse`."""
+
+        def take(buffer: bytearray) -> tuple[Any] | None:
+            if (line := self._take_line(buffer)) is None:
+                return None
+            try:
+                return (parse(line),)
+            except ValueError as error:
+                raise BadReply(f"{shown(line)} cannot be read: {error}") from error
+
+        return (await self.exchange(command, take))[0]
+
+    async def exchange(self, request: str | bytes, take: Take[T], *, tagged: bool = False) -> T:
+        """Send a request and wait for `take` to find its reply. For binary protocols.
+
+        `tagged` says that `take` can tell this request's reply from any earlier one.
+        """
+        if not tagged:
+            await self._catch_up(request, take)
+        return await self._transact(request, take)
+
+    async def identify(self) -> str:
+        """The reply to the identity query. Other lines are passed over, as late or streamed."""
+        assert self.settings.identify is not None
+        others: list[str] = []
+
+        def take(buffer: bytearray) -> str | None:
+            while (line := self._take_line(buffer)) is not None and not self._expected(line):
+                others[:] = [line]
+            return line
+
+        try:
+            return await self.exchange(
+                self.settings.identify, take, tagged=bool(self.settings.identity)
+            )
+        except NoReply as error:
+            if not others:
+                raise
+            # Once, it may be noise or a late reading. Twice, it is who is there.
+            repeated, self._stranger = others[0] == self._stranger, others[0]
+            if not repeated:
+                raise NoReply(f"{error}, only {shown(others[0])}") from None
+        wanted = " or ".join(self.settings.identity)
+        raise WrongInstrument(
+            f"{self.wire.settings.port} identifies itself as {shown(others[0])}, not as {wanted}"
+        )
+
+    async def lines(self) -> list[str]:
+        """The next whole lines from an instrument that streams, however long they take."""
+        buffer = self.wire.buffer
+        while True:
+            if self._aligned_on != self.wire.openings and (first := self._end.search(buffer)):
+                del buffer[: first.end()]  # it may be the tail of a line
+                self._aligned_on = self.wire.openings
+            if lines := self._take_lines(buffer):
+                return lines
+            unfinished = bool(decode(buffer).strip(PADDING))
+            if len(buffer) > MAX_LINE:
+                self._drop_fragment("a line is too long")
+            elif not await self.wire.more(self.settings.timeout) and unfinished:
+                # What comes next may be the start of another line.
+                self._drop_fragment("a line was left unfinished")
+
+    def _drop_fragment(self, reason: str) -> None:
+        self._note(BadReply.cause, f"{reason}: {shown(self.wire.buffer)}")
+        self.wire.buffer.clear()
+        self._aligned_on = 0
+
+    def _take_lines(self, buffer: bytearray) -> list[str]:
+        endings = [self._ending] if self._ending else [b"\r", b"\n"]
+        last = max(buffer.rfind(ending) for ending in endings)
+        if last < 0:
+            return []
+        text = decode(buffer[:last])
+        del buffer[: last + len(endings[0])]
+        ending = self.settings.reply_ending
+        parts = text.split(ending) if ending else text.replace("\r", "\n").split("\n")
+        lines = [line for part in parts if (line := part.strip(PADDING))]
+        if self.settings.ignore or self._sent:
+            return [line for line in lines if self._wanted(line)]
+        return lines
+
+    def _take_line(self, buffer: bytearray) -> str | None:
+        while end := self._end.search(buffer):
+            line = decode(buffer[: end.start()]).strip(PADDING)
+            del buffer[: end.end()]
+            self._aligned_on = self.wire.openings
+            if line and self._wanted(line):
+                return line
+        return None
+
+    def _wanted(self, line: str) -> bool:
+        if line.lower() in self._sent:
+            self._sent.remove(line.lower())
+            return False
+        return not self._ignored(line)
+
+    def _frame(self, command: str | bytes) -> bytes:
+        if isinstance(command, bytes):
+            return command
+        if self.settings.echo:
+            self._sent = [*self._sent[-63:], command.strip(PADDING).lower()]
+        return _encode(command + self.settings.send_ending)
+
+    async def _wait_until(self, moment: float) -> None:
+        if moment > self._now():
+            await self.wire.idle(moment - self._now())
+
+    async def _transact(self, request: str | bytes, take: Take[T]) -> T:
+        await self._wait_until(self._free_at)
+        timeout = self.settings.timeout
+        async with self.wire.turn:
+            if self.wire.shared:  # the pause also follows a neighbour's reply
+                await self._wait_until(self.wire.last_heard + self.settings.pause)
+            await self.wire.collect()
+            self._discard()
+            await self.wire.write(self._frame(request), timeout)
+            deadline = self._now() + timeout
+            try:
+                reply = await self._receive(take, deadline)
+            except BadReply:
+                self._free_at = deadline  # the true reply may follow the noise
+                raise
+            self._free_at = self._now() + self.settings.pause
+            if reply is not None:
+                return reply
+            self.timeouts += 1
+            self._adrift |= self._overdue is not None
+            self._overdue = take
+            got = f", only {shown(self.wire.buffer)}" if self.wire.buffer.strip() else ""
+            raise NoReply(f"no complete reply to {shown(request)} in {timeout:g} s{got}")
+
+    async def _receive(self, take: Take[T], deadline: float) -> T | None:
+        buffer = self.wire.buffer
+        while (reply := take(buffer)) is None:
+            if len(buffer) > MAX_LINE:
+                self._adrift = True
+                raise BadReply(f"a reply is too long: {shown(self.wire.take_all())}")
+            if self._now() >= deadline:
+                return None
+            await self.wire.more(deadline - self._now())
+        return reply
+
+    def _discard(self) -> None:
+        stale = self.wire.take_all()
+        lines = (decode(part).strip(PADDING) for part in self._end.split(stale))
+        if stale and any(line and self._wanted(line) for line in lines):
+            self._note("stray-bytes", f"discarded {shown(stale)}, which answers no open request")
+
+    async def _catch_up(self, request: str | bytes, take: Take[Any]) -> None:
+        """Make sure that no reply to an earlier request can still arrive."""
+        timeout = self.settings.timeout
+        if self._overdue and not (self._adrift or self.settings.identity or self.wire.shared):
+            late = None
+            with contextlib.suppress(BadReply):
+                late = await self._receive(self._overdue, self._free_at + timeout)
+            if late is not None:
+                self._note("late-reply", f"discarded a reply that came after {timeout:g} s")
+                self._overdue = None
+        if not (self._overdue or self._adrift):
+            return
+        # Instruments answer in order. So ask something, and once that is answered and the line
+        # is quiet, nothing older is on its way.
+        self._adrift = True
+        if self.settings.identity:
+            await self.identify()
+            await self._quiet(min(timeout, 0.5))
+        else:
+            with contextlib.suppress(BadReply):
+                await self._transact(request, take)
+            await self._quiet(QUIET * timeout)
+        self._overdue, self._adrift = None, False
+
+    async def _quiet(self, seconds: float) -> None:
+        if self.wire.shared:  # never quiet, and the neighbours must not be kept waiting
+            await self.wire.idle(seconds)
+            return
+        give_up = self._now() + 4 * seconds
+        while await self.wire.more(seconds):
+            self._discard()
+            if self._now() > give_up:
+                raise NoReply("it keeps sending unasked. If it streams, leave out `query`")

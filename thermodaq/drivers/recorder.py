@@ -1,0 +1,185 @@
+"""Screen what a driver reads, pass it to the outlet, and keep the instrument's health."""
+
+import asyncio
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from thermodaq.core import times
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.flags import FAULTS, Flag, describe
+from thermodaq.core.frame import is_text
+from thermodaq.core.outlet import Outlet, Value
+from thermodaq.core.plan import InstrumentPlan
+from thermodaq.drivers.driver import Reading, Rows
+from thermodaq.drivers.faults import BadReply, shown
+from thermodaq.drivers.replies import SENTINEL, screen
+
+_COUNTERS = {"timeout": "timeouts", "bad-reply": "bad_replies", "late-reply": "late_replies"}
+
+
+class Scaling(Struct, frozen=True):
+    """From the driver's number to the channel's unit, and the limits of a valid result."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+
+    def apply(self, value: Any) -> Any:
+        # 2345 / 100 is the nearest float to 23.45, and 2345 * 0.01 is not.
+        divisor = 1 / self.scale
+        exact = abs(divisor - round(divisor)) < 1e-9 < abs(divisor)
+        return (value / round(divisor) if exact else value * self.scale) + self.offset
+
+
+class Recorder:
+    def __init__(
+        self, plan: InstrumentPlan, scaling: Mapping[str, Scaling], outlet: Outlet
+    ) -> None:
+        self.outlet = outlet
+        self.units = {name: channel.unit for name, channel in plan.channels.items()}
+        self.max_age = plan.max_age
+        self._texts = {name for name, unit in self.units.items() if is_text(unit)}
+        self._scaling = scaling
+        self._unwanted = set(plan.settings["unwanted"])
+        saved = outlet.state if isinstance(outlet.state, dict) else {}
+        if saved.get("source") != plan.settings["source"]:
+            saved = {"source": plan.settings["source"], "identity": None, "driver": {}}
+        self.saved: dict[str, Any] = saved
+        self.state: dict[str, Any] = self.saved["driver"]
+        self._now = asyncio.get_running_loop().time
+        self._good_at = self._now()
+        self._trouble = ""  # the latest since the last good reading
+        self._in_gap = False
+
+    def note(self, kind: str, message: str, count: int = 1) -> None:
+        """Count and record something that went wrong."""
+        self._trouble = message
+        self.outlet.health.count(_COUNTERS.get(kind, kind.replace("-", "_")), count)
+        self.outlet.event(kind, message, "warning")
+
+    def gap(self, reason: str) -> None:
+        if not self._in_gap:
+            self.outlet.gap(reason)
+        self._in_gap = True
+
+    def save(self) -> None:
+        self.outlet.state = self.saved
+
+    def add(self, result: Reading | Rows | None, time: int | None = None) -> None:
+        if isinstance(result, Rows):
+            self._add_rows(result)
+        elif result:
+            self._add_reading(result, time)
+        self.save()
+
+    def add_invalid(self) -> None:
+        self.add(dict.fromkeys(self.units, Flag.INVALID))
+
+    def accepts(self, name: str, value: float) -> bool:
+        return not isinstance(self._screen(name, value), Flag)
+
+    def _is_wanted(self, name: str) -> bool:
+        if name not in self.units and name not in self._unwanted:
+            raise UserError(f"the driver gave {name!r}, not a channel. {suggest(name, self.units)}")
+        return name in self.units
+
+    def _add_reading(self, reading: Reading, time: int | None) -> None:
+        row = {n: self._screen(n, value) for n, value in reading.items() if self._is_wanted(n)}
+        if not row:
+            return
+        self.outlet.add(row, time)
+        self._in_gap = False
+        faults = [value for value in row.values() if isinstance(value, Flag)]
+        if len(faults) < len(row):
+            self.fresh()
+        elif not self._trouble:
+            self._trouble = f"its readings are flagged {describe(faults[0])}"
+
+    def _screen(self, name: str, given: Value | None) -> Value:
+        if isinstance(given, Flag):
+            return given if given & FAULTS else given | Flag.INVALID
+        value, warning = given if isinstance(given, tuple) else (given, Flag.OK)
+        if value is None or warning & FAULTS:
+            return Flag(warning) or Flag.INVALID
+        if name in self._texts:
+            return str(value)
+        try:
+            number = screen(float(value))
+        except (TypeError, ValueError, OverflowError):
+            self.note(BadReply.cause, f"{name}: {shown(str(value))} is not a number")
+            return Flag.INVALID
+        if isinstance(number, Flag):
+            return number
+        if scaling := self._scaling.get(name):
+            number = scaling.apply(number)
+            if not scaling.low <= number <= scaling.high:
+                return Flag.INVALID
+        return (number, Flag(warning)) if warning else number
+
+    def _add_rows(self, rows: Rows) -> None:
+        values: dict[str, Any] = {}
+        flags: dict[str, Any] = {}
+        for name in filter(self._is_wanted, rows.values):
+            column = np.asarray(rows.values[name], object if name in self._texts else np.float64)
+            flag = np.zeros(len(column), np.uint16)
+            flag |= np.asarray(rows.flags.get(name, 0), np.uint16)
+            if name not in self._texts:
+                column = self._screen_array(name, column, flag)
+            values[name], flags[name] = column, flag
+        lengths = {len(column) for column in values.values()}
+        if len(lengths | ({np.size(rows.times)} if rows.times is not None else lengths)) > 1:
+            raise UserError("the driver gave arrays of different lengths")
+        if any(lengths):
+            self.outlet.add_many(values, flags, rows.times)
+            self._in_gap = False
+            if any(not (flag & FAULTS).all() for flag in flags.values()):
+                self.fresh()
+
+    def _screen_array(self, name: str, column: Any, flag: Any) -> Any:
+        for index in np.flatnonzero(~(np.abs(column) < SENTINEL) & (flag & FAULTS == 0)):
+            flag[index] |= int(screen(float(column[index])))
+        column = np.where(flag & FAULTS, np.nan, column)
+        if scaling := self._scaling.get(name):
+            column = scaling.apply(column)
+            outside = (column < scaling.low) | (column > scaling.high)
+            flag[outside] |= int(Flag.INVALID)
+            column[outside] = np.nan
+        return column
+
+    def fresh(self) -> None:
+        self._good_at, self._trouble = self._now(), ""
+        health = self.outlet.health
+        if health.state != "ok":
+            if health.state == "down":
+                self.outlet.event("recovered", "it works again")
+            health.set("ok")
+
+    def down(self, cause: str, detail: str) -> None:
+        health = self.outlet.health
+        self._trouble = detail
+        if (health.state, health.cause) != ("down", cause):
+            self.outlet.event(cause, detail, "error")
+        health.set("down", cause, detail)
+
+    def connected(self) -> None:
+        """The source is set up. Unless it may be silent for ever, only data makes it healthy."""
+        if self.max_age is None:
+            self.fresh()
+        elif self.outlet.health.state == "down" and self.outlet.health.cause != "no-data":
+            self.outlet.health.set("down", "no-data", "connected; waiting for a good reading")
+            self._trouble = ""
+
+    async def watch(self) -> None:
+        """Report silence, whatever the driver is doing."""
+        while self.max_age is not None:
+            health, age = self.outlet.health, self._now() - self._good_at
+            if age >= self.max_age and (health.state != "down" or health.cause == "no-data"):
+                trouble, detail = self._trouble, f"no good reading for {times.span(age)}"
+                self.down("no-data", f"{detail}: {trouble}" if trouble else detail)
+                self._trouble = trouble
+            await asyncio.sleep(self.max_age - age if age < self.max_age else 1)

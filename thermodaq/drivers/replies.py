@@ -1,0 +1,160 @@
+"""Turn reply text into values. Nothing here does I/O."""
+
+import fnmatch
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.flags import FAULTS, Flag
+from thermodaq.drivers.faults import BadReply, shown
+
+MAX_RECORD = 4096
+SENTINEL = 9e37  # SCPI's overload is 9.9E37, and its not-a-number 9.91E37
+FIELD = re.compile(r"\{([A-Za-z_*][\w-]*)(?::(\w+))?\}")
+_NUMBER = r"[-+]?(?:(?:\d++(?:{0}\d*+)?|{0}\d++)(?:[eE][-+]?\d++)?|(?i:nan|inf(?:inity)?))"
+_KINDS = {"hex": "[0-9A-Fa-f]{4}", "status": r"[+]?\d{1,9}", "unit": r"[^\s,;]++"}
+
+# What a reply says, by channel and aspect: "value", "unit", "status" or "flag".
+Facts = dict[tuple[str, str], float | str | Flag]
+
+
+def wildcards(patterns: Iterable[str]) -> Callable[[str], object]:
+    """A test for text that matches any of these, where * is any text and ? any character."""
+    either = "|".join(fnmatch.translate(pattern) for pattern in patterns)
+    return re.compile(either or "(?!)", re.IGNORECASE).match
+
+
+def screen(value: float) -> float | Flag:
+    """The value, or the flag that it stands for."""
+    if abs(value) < SENTINEL:
+        return value
+    not_a_number = math.isnan(value) or 9.905e37 < abs(value) < 9.915e37
+    return Flag.INVALID if not_a_number else Flag.OVERLOAD
+
+
+def unwrap_block(line: str) -> str | None:
+    """The content of an IEEE 488.2 block such as `#13abc`, or None if this is not one."""
+    if not (header := re.match(r"#([1-9])([0-9]+)", line)):
+        return None
+    digits = int(header[1])
+    content = line[2 + digits :]
+    if len(header[2]) < digits or len(content) != int(header[2][:digits]):
+        raise BadReply(f"the block {shown(line)} is not as long as its header says")
+    return content
+
+
+def _literal(text: str) -> str:
+    """Spaces match any padding, and may surround a separator."""
+    escaped = r"[ \t]++".join(re.escape(word) for word in re.split(r"[ \t]+", text))
+    return re.sub(r"(?:\[ \\t\]\+\+)?([,;])(?:\[ \\t\]\+\+)?", r"[ \\t]*+\1[ \\t]*+", escaped)
+
+
+class Template:
+    """A reply's shape: text with `{channel}` fields, or a regular expression with them."""
+
+    def __init__(
+        self, text: str, channels: Mapping[str, bool], *, regex: bool = False, decimal: str = "."
+    ) -> None:
+        """`channels` tells for each name whether it holds text."""
+        self.text, self.decimal = text, decimal
+        self.fields: dict[str, tuple[str, str]] = {}  # group to channel and kind
+        self._channels = channels
+        if "{*" in text:
+            copies = (text.replace("{*", "{" + name) for name in channels)
+            text = ("[ ]*,[ ]*" if regex else ",").join(copies)
+        parts = FIELD.split(text.strip())
+        source = parts[0] if regex else _literal(parts[0])
+        for name, kind, after in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
+            source += self._field(name, kind, ",;" if regex else after[:1])
+            source += after if regex else _literal(after)
+        try:
+            self.regex = re.compile(source, re.ASCII)
+        except (re.error, RecursionError, OverflowError) as error:
+            raise UserError(f"is not a regular expression: {error}") from error
+        for group in self.regex.groupindex.keys() - self.fields.keys():
+            self.fields[group] = group, self._kind(group, None)
+        self.channels = list(dict.fromkeys(name for name, _ in self.fields.values()))
+
+    def _kind(self, name: str, kind: str | None) -> str:
+        if name not in self._channels:
+            raise UserError(f"{name!r} is not in channels. {suggest(name, self._channels)}")
+        if kind is not None and kind not in _KINDS:
+            raise UserError(f"{kind!r} is not a kind of field. {suggest(kind, _KINDS)}")
+        return kind or ("text" if self._channels[name] else "number")
+
+    def _field(self, name: str, given: str | None, stop: str) -> str:
+        up_to_stop = f"[^{re.escape(stop.replace(' ', ' ' + chr(9)))}]*" if stop else ".*"
+        if name == "_":
+            return up_to_stop
+        kind = self._kind(name, given)
+        if (name, kind) in self.fields.values():
+            raise UserError(f"{name!r} appears twice. Write {{_}} for a field to skip")
+        group = f"_{len(self.fields)}"
+        self.fields[group] = name, kind
+        shapes = {**_KINDS, "text": up_to_stop, "number": _NUMBER.format(re.escape(self.decimal))}
+        return rf"[ \t]*+(?P<{group}>{shapes[kind]})"
+
+    def match(self, line: str) -> Facts | None:
+        if len(line) > MAX_RECORD or not (found := self.regex.fullmatch(line)):
+            return None
+        facts: Facts = {}
+        for group, (name, kind) in self.fields.items():
+            if (text := found[group]) is None:
+                continue
+            if kind == "number":
+                try:
+                    number = float(text.replace(" ", "").replace(self.decimal, "."))
+                except ValueError:
+                    return None
+                facts[name, "value"] = screen(number)
+            elif kind == "hex":
+                facts[name, "value"] = float(int.from_bytes(bytes.fromhex(text), signed=True))
+            else:
+                facts[name, "value" if kind == "text" else kind] = text.strip()
+        return facts
+
+
+class Parser:
+    """A template, with the whole replies that stand for a flag."""
+
+    def __init__(self, template: Template, flags: Mapping[str, int], batch: bool = False) -> None:
+        self.template, self.batch = template, batch
+        self.flags = [(wildcards([pattern]), Flag(flag)) for pattern, flag in flags.items()]
+
+    def __call__(self, line: str) -> list[Facts]:
+        """The facts of each reading in a reply: one, unless it is a block or a batch."""
+        flag = next((flag for matches, flag in self.flags if matches(line)), Flag.OK)
+        flagged: Facts = {(name, "flag"): flag for name in self.template.channels} if flag else {}
+        if flag & FAULTS:
+            return [flagged]
+        if (facts := self.template.match(line)) is not None:
+            return [facts | flagged]
+        content = unwrap_block(line)
+        if content is not None or self.batch:
+            records = self._records(line if content is None else content)
+            if records is not None:
+                return [record | flagged for record in records]
+        raise BadReply(f"{shown(line)} does not match {self.template.text!r}")
+
+    def _records(self, content: str) -> list[Facts] | None:
+        """Cut a comma list into the shortest runs of fields that fit the template."""
+        fields = content.split(",") if content else []
+        records: list[Facts] = []
+        start = 0
+        for end in range(1, len(fields) + 1):
+            if (facts := self.template.match(",".join(fields[start:end]).strip())) is not None:
+                records.append(facts)
+                start = end
+            elif end - start > 256:
+                return None
+        return records if start == len(fields) else None
+
+
+def status_flag(status: int, bits: Sequence[tuple[int, int]]) -> Flag:
+    """The flags of a status word. A bit that is not listed makes the value invalid."""
+    flag = Flag.OK
+    for mask, meaning in bits:
+        if status & mask:
+            flag, status = flag | meaning, status & ~mask
+    return flag | Flag.INVALID if status else flag

@@ -1,0 +1,241 @@
+"""Keep the instruments of one port talking: identity, set-up, pace and reconnection."""
+
+import asyncio
+import contextlib
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from thermodaq.core import plugins
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.outlet import Outlet
+from thermodaq.core.plan import InstrumentPlan
+from thermodaq.drivers.driver import Driver
+from thermodaq.drivers.faults import (
+    BadReply,
+    Fault,
+    LinkLost,
+    NoReply,
+    PortBusy,
+    WrongInstrument,
+    shown,
+)
+from thermodaq.drivers.link import Link, LinkSettings
+from thermodaq.drivers.recorder import Recorder, Scaling
+from thermodaq.drivers.wire import Wire, WireSettings, make_wire
+
+FIRST_RETRY, LAST_RETRY = 0.1, 5.0  # seconds
+PATIENCE = 3  # failures in a row before the next stronger remedy
+HANG = 60.0  # seconds after which a call counts as stuck, beyond what its timeouts explain
+log = logging.getLogger(__name__)
+
+
+class Settings(msgspec.Struct, frozen=True):
+    """The runtime's reading of `InstrumentPlan.settings`."""
+
+    source: str  # the driver or profile, as the user named it
+    options: dict[str, Any]
+    scaling: dict[str, Scaling]
+    unwanted: list[str]
+    every: float | None  # None for a source that streams
+    link: LinkSettings
+    wire: WireSettings | None = None
+    serial_number: str | None = None
+
+
+class Instrument:
+    """One driver, and everything that keeps it going."""
+
+    def __init__(self, plan: InstrumentPlan, outlet: Outlet, wire: Wire | None) -> None:
+        self.settings = settings = msgspec.convert(plan.settings, Settings)
+        self.wire = wire
+        self.recorder = Recorder(plan, settings.scaling, outlet)
+        self.driver: Driver = plugins.load(plan.driver)(dict(settings.options), self.recorder)
+        self.link = Link(wire, settings.link, self.recorder.note) if wire else None
+        if self.link:
+            self.driver.link = self.link
+        self._now = asyncio.get_running_loop().time
+        self._due = self._now()
+        self._failures = 0  # in a row
+        self._patience = PATIENCE
+        self._opening = 0  # of the wire, when the instrument was last set up
+        self._limit = HANG + (10 + 2 * len(plan.channels)) * settings.link.timeout
+
+    async def run(self) -> None:
+        watchdog = asyncio.create_task(self.recorder.watch())
+        try:
+            while True:
+                try:
+                    await self.connect()
+                    await (self._poll() if self.settings.every else self._listen())
+                except Exception as error:  # whatever a driver raises, the next night is needed
+                    self._failed(error)
+                finally:
+                    await self.disconnect()
+                await asyncio.sleep(self._backoff())
+        finally:
+            watchdog.cancel()
+
+    def _backoff(self) -> float:
+        if not self._failures:
+            return 0.0
+        delay = min(FIRST_RETRY * 2.0 ** min(self._failures - 1, 16), LAST_RETRY)
+        if self.wire and self.wire.shared and self.wire.is_open and self._failures > 1:
+            return max(delay, 10 * self.settings.link.timeout)  # a tenth of the line, at most
+        return delay
+
+    def _failed(self, error: Exception) -> None:
+        self._failures += 1
+        recorder, wire = self.recorder, self.wire
+        message = str(error) if isinstance(error, Fault | UserError) else repr(error)
+        recorder.gap(message)
+        if isinstance(error, NoReply | BadReply):
+            recorder.note(error.cause, message)
+            if recorder.outlet.health.cause in (LinkLost.cause, PortBusy.cause):
+                recorder.down("no-data", message)
+            if self._failures % self._patience or not wire:
+                return
+            if not self.settings.every:  # reopening costs a line, and it may only be slow
+                self._patience *= 2
+        else:
+            cause = error.cause if isinstance(error, Fault) else "driver-error"
+            if recorder.outlet.health.cause != cause and not isinstance(error, Fault | UserError):
+                log.error("%s failed", recorder.outlet.health.name, exc_info=error)
+            recorder.outlet.health.count("errors")
+            recorder.down(cause, message)
+        if wire:
+            in_use = self._now() - wire.last_heard < HANG and wire.shared
+            if not in_use:
+                wire.close(message)
+
+    async def connect(self) -> None:
+        """Open the port if need be, check who is there, and set it up."""
+        async with self._unless_stuck():
+            if self.wire:
+                await self.wire.open()
+                if self.settings.link.identify is not None:
+                    await self._check_identity()
+            await self.driver.setup()
+        opening = self.wire.openings if self.wire else self._opening + 1
+        if self._opening and self._opening != opening:
+            self.recorder.outlet.health.count("reconnects")
+            self.recorder.outlet.event("reconnected", "connected and set up again")
+        self._opening = opening
+        self.recorder.connected()
+
+    async def disconnect(self) -> None:
+        try:
+            async with asyncio.timeout(2):
+                await self.driver.close()
+        except Exception as error:
+            self.recorder.note("driver-error", f"closing failed: {error!r}")
+
+    def _unless_stuck(self) -> contextlib.AbstractAsyncContextManager[Any]:
+        return asyncio.timeout(self._limit)
+
+    async def _check_identity(self) -> None:
+        assert self.link
+        saved, wanted = self.recorder.saved, self.settings.serial_number
+        identity = await self.link.identify()
+        # Ask twice, or one garbled reply would be held against the instrument for ever.
+        if identity != saved["identity"] and identity != (again := await self.link.identify()):
+            raise BadReply(f"it identified itself as {shown(identity)}, then as {shown(again)}")
+        found = f"{self.link.wire.settings.port} is {shown(identity)}"
+        if wanted is not None:
+            if not re.search(rf"(?<![A-Za-z0-9]){re.escape(wanted)}(?![A-Za-z0-9])", identity):
+                raise WrongInstrument(f"{found}, which is not serial_number {wanted!r}")
+        elif saved["identity"] not in (None, identity):
+            raise WrongInstrument(
+                f"{found}, but this stream was recorded from {shown(saved['identity'])}. "
+                "To accept the change, set serial_number to the new one"
+            )
+        if identity != saved["identity"]:
+            saved["identity"] = identity
+            self.recorder.save()
+            self.recorder.outlet.event("identity", identity)
+
+    async def read(self) -> bool:
+        """Poll once. False if the reply was no reading."""
+        try:
+            async with self._unless_stuck():
+                result = await self.driver.read()
+        except (BadReply, ValueError) as error:
+            self.recorder.note(BadReply.cause, str(error))
+            self.recorder.add_invalid()
+            return False
+        self.recorder.add(result)
+        return True
+
+    async def _poll(self) -> None:
+        every, bad = self.settings.every, 0
+        assert every
+        while bad < PATIENCE:  # then set it up again: a power cut may have changed its replies
+            wait = self._due - self._now()
+            if wait > 0:
+                await (self.wire.idle(wait) if self.wire else asyncio.sleep(wait))
+            if self.wire and self.wire.openings != self._opening:
+                raise LinkLost(f"{self.wire.settings.port} was opened again")
+            if wait > 0 and self._now() - self._due > max(every, 1.0):
+                self.recorder.gap("the computer was too busy to poll, or asleep")
+            # After a delay the pace starts afresh, so that no poll follows hard on another.
+            late = self._now() - self._due > every / 2
+            self._due = (self._now() if late else self._due) + every
+            timeouts = self.link.timeouts if self.link else 0
+            bad = 0 if await self.read() else bad + 1
+            self._failures = 0
+            await self.recorder.outlet.room()
+            if self.link and self.link.timeouts != timeouts:
+                return
+
+    async def _listen(self) -> None:
+        # Only on a wire does silence hint at a power cut, which calls for a new set-up.
+        silence = self.recorder.max_age if self.wire else None
+        async with contextlib.aclosing(self.driver.stream()) as results:
+            while True:
+                try:
+                    async with asyncio.timeout(silence) as waiting:
+                        result = await anext(results)
+                except StopAsyncIteration:
+                    raise LinkLost("the source has ended") from None
+                except TimeoutError:
+                    if waiting.expired():
+                        raise NoReply("it sends nothing. If it is slow, raise max_age") from None
+                    raise
+                self.recorder.add(result)
+                self._failures = 0
+                await self.recorder.outlet.room()
+
+
+def wire_for(plan: InstrumentPlan) -> Wire | None:
+    settings = msgspec.convert(plan.settings, Settings).wire
+    return make_wire(settings) if settings else None
+
+
+class Port:
+    """The instruments of one process. Build it inside the running event loop."""
+
+    def __init__(self, instruments: Sequence[tuple[InstrumentPlan, Outlet]]) -> None:
+        self.wire = wire_for(instruments[0][0])
+        if self.wire:
+            self.wire.shared = len(instruments) > 1
+        self.instruments = {
+            plan.name: Instrument(plan, outlet, self.wire) for plan, outlet in instruments
+        }
+
+    async def run(self) -> None:
+        """Acquire until cancelled."""
+        try:
+            async with asyncio.TaskGroup() as group:
+                for instrument in self.instruments.values():
+                    group.create_task(instrument.run())
+        finally:
+            if self.wire:
+                self.wire.close()
+
+    async def request(self, instrument: str, payload: dict[str, Any]) -> Any:
+        if instrument not in self.instruments:
+            raise UserError(f"{instrument!r} is not here. {suggest(instrument, self.instruments)}")
+        return await self.instruments[instrument].driver.request(payload)
