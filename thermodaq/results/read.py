@@ -43,7 +43,7 @@ def read_dataframe(
 
     rows = read_stream(data, stream, start=start, end=end, revision=revision)
     columns: dict[str, Any] = {}
-    units = {}
+    units: dict[str, str] = {}
     for name, column in rows.columns.items():
         numbers = {name: column.values} | ({f"u_{name}": column.u} if column.errors else {})
         if is_text(column.unit):
