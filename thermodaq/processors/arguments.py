@@ -53,6 +53,10 @@ def read_setting(given: Any, var: Var, unit: str) -> Any:
             _integer(item, var) if var.kind == "integers" else read_number(item, var, unit)
             for item in _items(given)
         )
+    if var.kind == "texts":
+        if not all(isinstance(item, str) for item in _items(given)):
+            raise UserError("should be a list of texts in quotes")
+        return tuple(_items(given))
     if var.kind == "integer":
         return _integer(given, var)
     if var.kind == "bool":
@@ -110,7 +114,7 @@ def read_params(
             elif var.kind == "number" and not is_text(unit):
                 values[name] = _constant(given, var, unit, f"{owner}.{name}", draw)
             elif var.kind == "file":
-                values[name] = _file_text(params, name, files)
+                values[name] = file_text(params, name, files)
             else:
                 values[name] = read_setting(given, var, unit)
     params.finish()
@@ -133,7 +137,7 @@ def _constant(given: Any, var: Var, unit: str, source: str, draw: int) -> Consta
     return Constant(value, {str(given.get("source", source)): (amount, draw)} if amount else {})
 
 
-def _file_text(params: Section, name: str, files: dict[str, str]) -> str | None:
+def file_text(params: Section, name: str, files: dict[str, str]) -> str | None:
     written, path = params.raw(name), params.file(name)
     if path is None:
         return None

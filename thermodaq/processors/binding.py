@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermodaq.core import units
-from thermodaq.core.errors import suggest
+from thermodaq.core.errors import ConfigError, suggest
 from thermodaq.core.frame import is_text
 from thermodaq.core.section import Section
 from thermodaq.core.times import BEGINNING, iso
-from thermodaq.processors.arguments import read_params, resolve_unit
+from thermodaq.processors.arguments import file_text, read_params, resolve_unit
 from thermodaq.processors.method import ANY, REQUIRED, Method, Var
 
 
@@ -56,7 +56,8 @@ def bind(
     if method.adapt is not None:
         adapted = None
         with table.checking("params"):
-            adapted = method.adapt(known, written) if len(known) == len(supplied) else None
+            shown = _with_file_texts(method, written, table, files)
+            adapted = method.adapt(known, shown) if len(known) == len(supplied) else None
         if adapted is None:
             table.raw("correlations")  # a known key, though there is nothing to check it with
             return Binding(method, {}, {}, ())
@@ -83,6 +84,17 @@ def bind(
         entry.finish()
     outputs = {key: resolve_unit(key, var, placeholders) for key, var in method.outputs.items()}
     return Binding(method, wanted, outputs, tuple(periods))
+
+
+def _with_file_texts(
+    method: Method, written: Mapping[str, Any], table: Section, files: dict[str, str]
+) -> dict[str, Any]:
+    params = Section(written, folder=table.folder)
+    named = [key for key, var in method.params.items() if var.kind == "file" and key in written]
+    texts = {key: file_text(params, key, files) for key in named}
+    if params.problems:
+        raise ConfigError(params.problems)
+    return {**written, **texts}
 
 
 def _about(name: str, var: Var) -> str:

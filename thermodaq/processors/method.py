@@ -11,7 +11,7 @@ from thermodaq.core.frame import Frame
 ANY = "*"
 REQUIRED: Any = type("Required", (), {"__repr__": lambda _: "REQUIRED"})()
 HOLD = "hold"
-Kind = Literal["number", "numbers", "integer", "integers", "bool", "text", "file"]
+Kind = Literal["number", "numbers", "integer", "integers", "bool", "text", "texts", "file"]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Method:
     such time. At the end of a file, `finish(params, state)` gives what was held back.
 
     `adapt(units, params)` gives the method to use for these input units and parameters as the
-    user wrote them, for a method whose inputs or results vary. It may raise `UserError`.
+    user wrote them (a `file` as its text), for a method whose inputs or results vary. It may
+    raise `UserError`.
     """
 
     name: str
