@@ -50,7 +50,7 @@ def normalise(unit: str) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
-def _parse(unit: str) -> Any:
+def parse(unit: str) -> Any:
     """One `unit`, as a pint quantity. It may carry a factor, as in `1e-9 m^2/s`."""
     text = normalise(unit)
     powers = re.findall(r"(?:\^|\*\*)\s*(\([^()]*\)|[-+]?[\d.]+|.?)(\s*(?:\^|\*\*))?", text)
@@ -70,7 +70,7 @@ def _parse(unit: str) -> Any:
 def check(unit: str) -> None:
     """Raise `UnitError` unless this is a unit."""
     if not is_text(unit):
-        _parse(unit)
+        parse(unit)
 
 
 def difference_unit(unit: str) -> str:
@@ -85,7 +85,7 @@ def conversion(source: str, target: str, *, difference: bool = False) -> tuple[f
         return 1.0, 0.0
     if is_text(source) or is_text(target):
         raise UnitError(f"{source or 'a number'} cannot be used as {target or 'a number'}")
-    have, want = _parse(source), _parse(target)
+    have, want = parse(source), parse(target)
     if have.dimensionality != want.dimensionality:
         hint = f" Did you mean {_HINTS[source]!r}?" if source in _HINTS else ""
         raise UnitError(f"{_named(source)} cannot be converted to {_named(target)}.{hint}")
@@ -103,7 +103,7 @@ def _named(unit: str) -> str:
     kinds = {"K": "temperature", "Pa": "pressure", "ohm": "resistance", "s": "time", "g": "mass"}
     kinds |= {"V": "voltage", "g/cm^3": "density", "Pa*s": "viscosity", "": "pure number"}
     for example, kind in kinds.items():
-        if _parse(example).dimensionality == _parse(unit).dimensionality:
+        if parse(example).dimensionality == parse(unit).dimensionality:
             return f"{unit} (a {kind})" if unit else f"a {kind}"
     return unit
 
@@ -129,7 +129,7 @@ def magnitude(given: object, unit: str, *, difference: bool = False) -> float:
     if isinstance(given, bool) or not isinstance(given, str | int | float):
         raise UnitError(f"expected a quantity, such as {f'1.5 {unit}'.strip()!r}")
     value, source = split_quantity(str(given))
-    if not source and unit and not _parse(unit).dimensionless:
+    if not source and unit and not parse(unit).dimensionless:
         raise UnitError(f"{given} has no unit. Write it as '{given} {unit}', or in another unit")
     scale, offset = conversion(source, unit, difference=difference)
     return value * scale + offset
