@@ -13,7 +13,7 @@ from thermodaq.processors.operations import channels
 from thermodaq.processors.operations.channels import COUNT, NOT_NEGATIVE, Params, Units
 from thermodaq.processors.operations.scatter import linear_sum, set_apart
 
-MAX_SAMPLES = 1_000
+MAX_SAMPLES = 200  # that wait for a reference
 _REFERENCE = "The key's value while the reference is measured"
 RESULTS = {
     "count": COUNT,
@@ -48,7 +48,7 @@ def _result(
             share = min(max((middle - start) / (end - start), 0.0), 1.0) if end > start else 0.5
             # References take two names in turn, and so keep their identity in both neighbours.
             parts = [
-                set_apart(side.columns[name], own, f"reference{(state['references'] + n) % 2 + 1}")
+                set_apart(side.columns[name], own, f"reference {(state['references'] + n) % 2 + 1}")
                 for n, side in enumerate(sides)
             ]
             step = linear_sum(parts, [-1.0, 1.0], own.unit)

@@ -57,8 +57,8 @@ def _standard(group: Group, params: Params) -> Frame:
     result = _replicates(group, params)
 
     def frozen(column: Column) -> Column:
-        noise = [s for s in column.errors if {"noise", "scatter"} & set(s.split(".")[1:])]
-        return scatter.renamed(column, {source: f"{source}.standard" for source in noise})
+        noise = [s for s in column.errors if {"noise", "scatter"} & set(s.split()[1:])]
+        return scatter.renamed(column, {source: f"{source} (standard)" for source in noise})
 
     return Frame(result.time, {name: frozen(c) for name, c in result.columns.items()})
 

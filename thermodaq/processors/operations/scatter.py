@@ -50,7 +50,7 @@ def with_scatter(result: Column, name: str, variance: float, draw: Ints) -> Colu
     """Add to one row the scatter that its declared errors leave unexplained."""
     if variance <= 0:
         return result
-    source = f"{name}.scatter"
+    source = f"{name} scatter"
     if source in result.errors:  # from an earlier average
         variance += float(result.errors[source].amount[0]) ** 2
     errors = {**result.errors, source: Error(np.array([math.sqrt(variance)]), draw)}
@@ -137,7 +137,7 @@ def set_apart(row: Column, other: Column, suffix: str) -> Column:
         return theirs is not None and theirs.amount[0] != 0 and theirs.draw[0] == mine.draw[0]
 
     row = without_idle_errors(row)
-    return renamed(row, {s: f"{s}.{suffix}" for s in row.errors if not shared(s)})
+    return renamed(row, {s: f"{s} ({suffix})" for s in row.errors if not shared(s)})
 
 
 def without_idle_errors(column: Column) -> Column:
