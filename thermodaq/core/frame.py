@@ -152,6 +152,14 @@ class Frame:
         start, stop = np.searchsorted(self.time, [after, until], side="right")
         return self if stop - start == len(self) else self[start:stop]
 
+    def last_valid_time(self) -> int | None:
+        """The time of the last row that has a value in any column."""
+        for column in self.columns.values():
+            if len(column) and not column.flags[-1] & FAULTS:
+                return int(self.time[-1])
+        valid = np.flatnonzero(np.any([column.valid for column in self.columns.values()], axis=0))
+        return int(self.time[valid[-1]]) if len(valid) else None
+
     def rising_after(self, after: int) -> "Frame":
         """Move any row that is out of order to 1 ns after the one before; flag it past 1 ms."""
         steps = np.arange(len(self))

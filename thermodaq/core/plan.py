@@ -84,6 +84,33 @@ class BusPlan(Struct, frozen=True):
         return f"BusPlan({self.host}:{self.port})"
 
 
+class InfluxPlan(Struct, frozen=True):
+    url: str
+    bucket: str
+    org: str | None = None
+    token: str | None = None
+    username: str | None = None
+    password: str | None = None
+    version: int | None = None
+    ca_file: str | None = None
+
+    def __repr__(self) -> str:
+        return f"InfluxPlan({self.url}, {self.bucket})"
+
+
+class StoragePlan(Struct, frozen=True):
+    keep: float | None = None  # seconds
+    limit: float | None = None  # bytes
+    warn_below: float = 1e9
+
+
+class RemotePlan(Struct, frozen=True):
+    name: str
+    lab: str
+    stream: str
+    channels: dict[str, str]  # name to the unit of the stored series
+
+
 class Site(Struct, frozen=True):
     """What every process of one daemon shares."""
 

@@ -34,12 +34,15 @@ class Reader:
     def __init__(self, stream: str, origin: str, folder: Path) -> None:
         self.stream, self.origin, self.folder = stream, origin, folder
         self.damage: list[str] = []
+        self.commits = 0  # as of the last look at the head
         self._segments = list_segments(folder)
         self._open: tuple[Segment, int, sqlite3.Connection] | None = None
 
     def head(self) -> Head:
         self._segments = list_segments(self.folder)
-        return self._retrying(self._head)
+        head = self._retrying(self._head)
+        self.commits = head.commits
+        return head
 
     def segments(self) -> list[Segment]:
         return list_segments(self.folder)

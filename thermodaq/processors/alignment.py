@@ -108,9 +108,17 @@ class Aligner:
             return len(self._pending()) < PENDING_ROWS
         return self.watermarks[stream] < self.watermarks[self.primary]
 
-    def waiting_for(self) -> list[str]:
+    def awaited(self) -> list[str]:
+        """The streams that have not yet passed the newest row that waits."""
         pending = self._pending()
-        return [s for s, mark in self.watermarks.items() if len(pending) and mark < pending[0]]
+        return [s for s, mark in self.watermarks.items() if len(pending) and mark < pending[-1]]
+
+    def ready(self, late: Collection[str] = ()) -> bool:
+        pending = self._pending()
+        return len(pending) > 0 and bool(pending[0] <= self._horizon(late))
+
+    def _horizon(self, late: Collection[str]) -> int:
+        return min(m for s, m in self.watermarks.items() if s == self.primary or s not in late)
 
     def needs(self, stream: str) -> int:
         """A time up to which the stream's rows are no longer needed."""
@@ -120,11 +128,10 @@ class Aligner:
                 needed = min(needed, int(history.parts[0].time[0]) - 1)
         return needed
 
-    def drain(self, late: Collection[str] = ()) -> Frame:
+    def drain(self, late: Collection[str] = (), limit: int = 2**62) -> Frame:
         """The rows that are ready. A `late` stream is not waited for: its values are stale."""
-        horizon = min(m for s, m in self.watermarks.items() if s == self.primary or s not in late)
         pending = self._pending()
-        ready = int(np.searchsorted(pending, horizon, side="right"))
+        ready = min(int(np.searchsorted(pending, self._horizon(late), side="right")), limit)
         aligned = self._join(pending[:ready]) if ready else Frame.empty()
         reached = int(pending[ready]) - 1 if ready < len(pending) else self.watermarks[self.primary]
         self.done = max(self.done, reached)

@@ -73,9 +73,9 @@ class Engine:
     def feed(self, block: Block) -> None:
         self.aligner.feed(block.stream, block.rows, block.watermark)
 
-    def advance(self, late: Collection[str] = ()) -> Frame:
+    def advance(self, late: Collection[str] = (), limit: int = 2**62) -> Frame:
         """The results that are ready, in the units of the stored series."""
-        aligned = self.aligner.drain(late)
+        aligned = self.aligner.drain(late, limit)
         results = self.calculation.apply(aligned) if len(aligned) else aligned
         if len(results):
             outputs = self.calculation.method.outputs

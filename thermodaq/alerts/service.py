@@ -1,0 +1,10 @@
+"""The alerts worker."""
+
+import asyncio
+
+from thermodaq.daemon.context import Context
+
+
+async def run(context: Context) -> None:
+    context.health["alerts"].set("ok")
+    await asyncio.Event().wait()

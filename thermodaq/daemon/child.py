@@ -1,0 +1,166 @@
+"""Keep one worker process alive: restart it when it dies or hangs, backing off as it repeats."""
+
+import asyncio
+import itertools
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from msgspec.structs import replace
+
+from thermodaq.core.clock import Clock
+from thermodaq.core.errors import UserError
+from thermodaq.core.health import Event, Health
+from thermodaq.core.plan import Site, WorkerPlan
+from thermodaq.daemon.messages import Beat, Reply, Request, Start, pack, receive
+
+FIRST_DELAY, LONGEST_DELAY = 0.1, 30.0
+STEADY = 10.0  # seconds of life after which earlier crashes are forgiven
+CRASH_LOOP = 3  # short lives in a row
+START_ALLOWANCE = 60  # seconds for imports on a slow computer
+GRACE = 3.0  # seconds between SIGTERM and SIGKILL
+
+
+class Child:
+    def __init__(
+        self, site: Site, plan: WorkerPlan, clock: Clock, report: Callable[[Event], None]
+    ) -> None:
+        self.site, self.plan = site, plan
+        self.has_reported = False
+        self._clock, self._report = clock, report
+        self._health = [Health(name, kind) for name, kind in plan.components.items()]
+        self._process: asyncio.subprocess.Process | None = None
+        self._writer: asyncio.StreamWriter | None = None
+        self._replies: dict[int, asyncio.Future[Reply]] = {}
+        self._ids = itertools.count()
+        self._restarts = self._short_lives = self._silence = 0
+        self._born, self._last_words = time.monotonic(), ""
+        self._stopping = asyncio.Event()
+        self.task = asyncio.create_task(self._keep_alive())
+
+    def health(self) -> list[Health]:
+        pid = self._process.pid if self._process else None
+        found = [replace(health, pid=pid, restarts=self._restarts) for health in self._health]
+        young = pid is None or time.monotonic() - self._born < STEADY
+        for health in found:
+            if self._short_lives >= CRASH_LOOP and young:
+                detail = f"its process died {self._short_lives} times in a row: {self._last_words}"
+                health.set("down", "crash-loop", detail)
+        return found
+
+    def tick(self, patience: float) -> None:
+        """Called each second. Counting ticks, not time, excuses a pause of the supervisor's own."""
+        self._silence += 1
+        if self._process is not None and self._silence > patience:
+            self._last_words = f"it did not respond for {patience:g} s"
+            self._signal(signal.SIGKILL)
+
+    async def request(self, component: str, payload: dict[str, Any]) -> Any:
+        if self._writer is None:
+            raise UserError(f"{component} is restarting. Try again in a moment")
+        number = next(self._ids)
+        self._replies[number] = asyncio.get_running_loop().create_future()
+        self._writer.write(pack(Request(component, payload, number)))
+        try:
+            reply = await self._replies[number]
+        finally:
+            del self._replies[number]
+        if reply.error is not None:
+            raise UserError(reply.error)
+        return reply.result
+
+    async def stop(self) -> None:
+        self._stopping.set()
+        self._signal(signal.SIGTERM)
+        await asyncio.wait([self.task], timeout=GRACE)
+        self._signal(signal.SIGKILL)
+        await self.task
+
+    def _signal(self, number: int) -> None:
+        if self._process is not None and self._process.returncode is None:
+            with suppress(ProcessLookupError):  # it has just ended by itself
+                os.kill(self._process.pid, number)
+
+    async def _keep_alive(self) -> None:
+        while not self._stopping.is_set():
+            self._born, self._last_words = time.monotonic(), ""
+            try:
+                code = await self._run_once()
+                ending = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+            except OSError as error:
+                ending = f"it could not be started: {error}"
+            if self._stopping.is_set():
+                return
+            self._last_words = self._last_words or str(ending)
+            steady = time.monotonic() - self._born > STEADY
+            self._short_lives = 0 if steady else self._short_lives + 1
+            self._restarts += 1
+            for health in self._health:
+                health.set("starting", "restarting", f"its process ended: {self._last_words}")
+            message = f"its process ended, and will be restarted: {self._last_words}"
+            self._report(Event(self.plan.name, "restart", message, "error"))
+            delay = min(FIRST_DELAY * 2 ** min(self._short_lives, 16), LONGEST_DELAY)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), delay)
+
+    async def _run_once(self) -> int:
+        ours, theirs = socket.socketpair()
+        reader, writer = await asyncio.open_connection(sock=ours)
+        try:
+            with theirs:
+                process = await self._spawn(theirs.fileno())
+            self._process, self._writer, self._silence = process, writer, -START_ALLOWANCE
+            if self._stopping.is_set():
+                self._signal(signal.SIGTERM)
+            self._clock.now()
+            writer.write(pack(Start(self.site, self.plan, self._clock.anchor)))
+            output = asyncio.create_task(self._relay_output(process))
+            while (message := await receive(reader)) is not None:
+                self._hear(message)
+            with suppress(ProcessLookupError):  # also ends anything that the worker started
+                await asyncio.wait([output], timeout=1)
+                os.killpg(process.pid, signal.SIGKILL)
+            output.cancel()
+            return await process.wait()
+        finally:
+            self._process = self._writer = None
+            writer.close()
+            for number, reply in self._replies.items():
+                if not reply.done():
+                    reply.set_result(Reply(number, error="its process ended before it answered"))
+
+    async def _spawn(self, descriptor: int) -> asyncio.subprocess.Process:
+        arguments = (str(descriptor), str(os.getpid()), self.plan.name)  # the name is for `ps`
+        return await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "thermodaq.daemon.worker", *arguments),
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=asyncio.subprocess.PIPE,
+            stderr=asyncio.subprocess.STDOUT,
+            env={"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2", **os.environ},
+            pass_fds=[descriptor],
+            start_new_session=True,  # Ctrl-C reaches the supervisor alone, which stops us in order
+        )
+
+    def _hear(self, message: object) -> None:
+        if isinstance(message, Beat):
+            self._silence, self._health, self.has_reported = 0, message.health, True
+            for event in message.events:
+                if event.kind == "error":
+                    self._last_words = event.message.rpartition("\n")[2]
+                self._report(event)
+        elif isinstance(message, Reply):
+            waiting = self._replies.get(message.id)
+            if waiting is not None and not waiting.done():
+                waiting.set_result(message)
+
+    async def _relay_output(self, process: asyncio.subprocess.Process) -> None:
+        while process.stdout and (chunk := await process.stdout.read(65_536)):
+            if text := chunk.decode(errors="replace").strip():
+                if "Traceback" in text:
+                    self._last_words = text.rpartition("\n")[2]
+                self._report(Event(self.plan.name, "output", text, "warning"))

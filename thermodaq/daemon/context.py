@@ -1,0 +1,115 @@
+"""What a process of the daemon has to work with: journal, bus, clock, health and events."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec.structs import replace
+
+from thermodaq.bus import open_bus
+from thermodaq.core import block
+from thermodaq.core.clock import Clock
+from thermodaq.core.frame import Frame
+from thermodaq.core.health import Event, Health, Level
+from thermodaq.core.plan import Site, WorkerPlan
+from thermodaq.daemon.cursor import Cursor, Follower
+from thermodaq.daemon.events import Throttle
+from thermodaq.journal.store import Store
+from thermodaq.journal.writer import WRITE_ERRORS, Writer
+
+T = TypeVar("T")
+Handler = Callable[[dict[str, Any]], Awaitable[Any]]
+
+
+class Context:
+    def __init__(
+        self, site: Site, plan: WorkerPlan, clock: Clock, emit: Callable[[Event], None]
+    ) -> None:
+        self.site, self.plan, self.clock = site, plan, clock
+        self.store = Store(site.data)
+        self.bus = open_bus(site, self._receive)
+        self.events = Throttle(emit)
+        self.health = {name: Health(name, kind) for name, kind in plan.components.items()}
+        # Per component, what answers `control.ask`. It may raise `UserError`.
+        self.handlers: dict[str, Handler] = {}
+        self.write_failures: dict[str, str] = {}  # per component, why the disk refuses it
+        self._followers: list[Follower] = []
+        self._subscribed: set[str] = set()
+
+    def settings(self, kind: type[T]) -> T:
+        return msgspec.convert(self.plan.settings, kind)
+
+    def event(self, component: str, kind: str, message: str, level: Level = "info") -> None:
+        self.events.add(Event(component, kind, message, level))
+
+    def report(self) -> list[Health]:
+        """Each component's health. One that cannot store is down, whatever else it thinks."""
+        return [
+            replace(health, state="down", cause="disk-full", detail=f"cannot store rows: {reason}")
+            if (reason := self.write_failures.get(name))
+            else health
+            for name, health in self.health.items()
+        ]
+
+    def writer(self, stream: str) -> Writer:
+        writer = self.store.writer(stream)
+        if writer.damage:
+            self.event(stream, "damage", writer.damage, "error")
+        return writer
+
+    def publish(self, stream: str, messages: list[bytes]) -> None:
+        """Send on what `Writer.append` returned."""
+        for message in messages:
+            self.bus.publish(stream, message)
+
+    async def commit(
+        self, writer: Writer, rows: Frame, watermark: int, recipe: str = "", saved: Any = None
+    ) -> None:
+        """Commit and publish, waiting for as long as the disk refuses."""
+        stream = writer.stream
+        while True:
+            try:
+                messages = writer.append(rows, watermark=watermark, recipe=recipe, saved=saved)
+            except WRITE_ERRORS as error:
+                if stream not in self.write_failures:
+                    self.event(stream, "disk", f"cannot store, and keeps trying: {error}", "error")
+                self.write_failures[stream] = str(error)
+                await asyncio.sleep(1)
+            else:
+                if self.write_failures.pop(stream, None):
+                    self.event(stream, "disk", "storing again")
+                self.publish(stream, messages)
+                return
+
+    def follow(self, positions: Mapping[str, int], health: Health) -> Follower:
+        """Follow each stream from just after a time. `health` gets the counters."""
+        cursors = {s: Cursor(self.store.reader(s), after, health) for s, after in positions.items()}
+        self._followers.append(Follower(cursors, self._followers.remove))
+        for stream in cursors.keys() - self._subscribed:
+            self.bus.subscribe(stream)
+            self._subscribed.add(stream)
+        return self._followers[-1]
+
+    def _receive(self, message: bytes) -> None:
+        try:
+            wire = block.parse(message)
+        except block.MalformedBlock as error:
+            for health in self.health.values():
+                health.count("malformed messages")
+            self.event(self.plan.name, "malformed", f"dropped a bus message: {error}", "warning")
+            return
+        for follower in self._followers:
+            follower.offer(wire, len(message))
+
+
+class LogToEvents(logging.Handler):
+    """Turns warnings from libraries into events."""
+
+    def __init__(self, report: Callable[[str, Level], object]) -> None:
+        super().__init__(logging.WARNING)
+        self._report = report
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._report(self.format(record), "error" if record.levelno >= logging.ERROR else "warning")

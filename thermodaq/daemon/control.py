@@ -1,0 +1,43 @@
+"""Talk to a running daemon through its private socket. These calls block."""
+
+import socket
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from thermodaq.core.errors import UserError
+from thermodaq.core.health import Status
+from thermodaq.core.sockets import socket_folder
+from thermodaq.daemon.messages import Reply, Request, pack, unpack
+
+SOCKET = ".control"
+
+
+class NotRunning(UserError):
+    """No daemon is using the data folder."""
+
+
+def ask(data: str | Path, component: str, payload: dict[str, Any], timeout: float = 30) -> Any:
+    """Put a request to one component, such as an instrument, and return its answer."""
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(timeout)
+        try:
+            connection.connect(str(socket_folder(data, create=False) / SOCKET))
+            connection.sendall(pack(Request(component, payload)))
+            with connection.makefile("rb") as file:
+                answer = file.read(int.from_bytes(file.read(4)))
+        except (FileNotFoundError, NotADirectoryError, ConnectionError):
+            answer = b""
+        except (TimeoutError, BlockingIOError):
+            raise UserError(f"the daemon on {data} did not answer in {timeout:g} s") from None
+    reply = unpack(answer) if answer else None
+    if not isinstance(reply, Reply):
+        raise NotRunning(f"no daemon is running on {data}. Start one with `thermodaq run`")
+    if reply.error is not None:
+        raise UserError(reply.error)
+    return reply.result
+
+
+def status(data: str | Path, timeout: float = 10) -> Status:
+    return msgspec.convert(ask(data, "", {"ask": "status"}, timeout), Status)

@@ -1,0 +1,1 @@
+"""Deliver streams to InfluxDB."""

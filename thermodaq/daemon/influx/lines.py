@@ -1,0 +1,104 @@
+"""Rows as InfluxDB line protocol. One row is always one line, whatever text it holds."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from thermodaq.core.flags import Flag
+from thermodaq.core.frame import LABEL, TEXT, Frame
+
+_BREAKS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
+_DANGLING_BACKSLASH = re.compile(r"\\(?=\\*(?:[,= ]|$))")
+
+
+class Lines(NamedTuple):
+    data: bytes  # each line ends with a newline
+    omitted: int  # readings that had no value
+
+
+class _Part(NamedTuple):
+    key: bytes
+    values: NDArray[Any]
+    present: NDArray[np.bool_]
+    kind: str  # "label", "text", "float" or "integer"
+
+
+def escape_tag(text: str) -> bytes:
+    """Control characters become spaces. A backslash that would escape a separator becomes `/`."""
+    cleaned = _DANGLING_BACKSLASH.sub("/", _BREAKS.sub(" ", text).strip())
+    return re.sub(r"([,= ])", r"\\\1", cleaned).encode()
+
+
+def _quote(text: str) -> bytes:
+    one_line = _BREAKS.sub(" ", text[:16_000])  # InfluxDB takes 64 kB in a string
+    return b'"' + one_line.replace("\\", "\\\\").replace('"', '\\"').encode() + b'"'
+
+
+def _cells(values: NDArray[Any], kind: str) -> list[bytes]:
+    if kind == LABEL:
+        return values.tolist()  # type: ignore[no-any-return]
+    if kind == TEXT:
+        return [_quote(text) for text in values]
+    # JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`.
+    return msgspec.json.encode(values.tolist())[1:-1].split(b",")
+
+
+def _parts(rows: Frame) -> Iterator[_Part]:
+    for name, column in rows.columns.items():
+        key, valid = escape_tag(name), column.valid
+        if column.unit == LABEL:
+            labels = np.array([escape_tag(text) for text in column.values], dtype=object)
+            yield _Part(key, labels, labels != b"", LABEL)
+        elif column.unit == TEXT:
+            yield _Part(key, column.values, valid, TEXT)
+        else:
+            valid &= np.isfinite(column.values)
+            yield _Part(key, column.values, valid, "float")
+            if column.errors:
+                u = column.u
+                yield _Part(b"u_" + key, u, valid & np.isfinite(u), "float")
+            if column.flags.any():
+                yield _Part(b"flag_" + key, column.flags, valid & (column.flags != 0), "integer")
+
+
+def encode(stream: str, lab: str, rows: Frame) -> Lines:
+    """A reading with no value is left out, and so is a row that has none at all."""
+    if not len(rows):
+        return Lines(b"", 0)
+    omitted = sum(
+        int((~c.valid & ((c.flags & int(Flag.ABSENT)) == 0)).sum()) for c in rows.columns.values()
+    )
+    parts = sorted(_parts(rows), key=lambda part: part.kind != LABEL)
+    series = escape_tag(stream) + b",lab=" + escape_tag(lab)
+    if all(part.present.all() for part in parts):
+        return Lines(_uniform(series, parts, rows.time, slice(None)), omitted)
+    present = np.array([part.present for part in parts]).T
+    patterns, which = np.unique(present, axis=0, return_inverse=True)
+    groups = (
+        ([p for p, used in zip(parts, pattern, strict=True) if used], which.ravel() == n)
+        for n, pattern in enumerate(patterns)
+    )
+    return Lines(b"".join(_uniform(series, used, rows.time, at) for used, at in groups), omitted)
+
+
+def _uniform(series: bytes, parts: list[_Part], time: NDArray[Any], at: Any) -> bytes:
+    """The lines of rows that all have the same fields."""
+    if all(part.kind == LABEL for part in parts):
+        return b""
+    stamps = _cells(time[at], "integer")
+    template: list[bytes] = []
+    lead, fields = series, 0
+    for part in parts:
+        fields += part.kind != LABEL
+        template += [lead + (b" " if fields == 1 else b",") + part.key + b"=", b""]
+        lead = b"i" if part.kind == "integer" else b""
+    template += [lead + b" ", b"", b"\n"]
+    pieces, width = template * len(stamps), len(template)
+    for n, part in enumerate(parts):
+        pieces[2 * n + 1 :: width] = _cells(part.values[at], part.kind)
+    pieces[width - 2 :: width] = stamps
+    return b"".join(pieces)

@@ -1,0 +1,220 @@
+"""The outlet of a source: stamp its rows, commit them in groups, and only then publish them."""
+
+import asyncio
+import copy
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermodaq.core.flags import Flag
+from thermodaq.core.frame import Frame, Ints
+from thermodaq.core.health import Health, Level
+from thermodaq.core.outlet import Value
+from thermodaq.core.plan import ChannelPlan
+from thermodaq.core.times import BEGINNING, SECOND, iso, span
+from thermodaq.daemon import rows as building
+from thermodaq.daemon.context import Context
+from thermodaq.journal.writer import WRITE_ERRORS
+
+QUIET = 1.25  # seconds without a row, after which a watermark goes out
+SPACING = 0.004  # the least time between commits, in seconds
+RETRY = 1.0
+ROOM_ROWS = 40_000  # `room` waits beyond this
+KEPT_ROWS = 250_000  # kept in memory while the disk refuses; later rows are counted as lost
+DRIFTING = 1.0  # seconds ahead of the wall clock at which timestamps are flagged
+
+
+class Recorder:
+    """Implements `Outlet`. Use it as an async context manager; leaving commits what is left."""
+
+    def __init__(
+        self,
+        context: Context,
+        stream: str,
+        channels: Mapping[str, ChannelPlan],
+        health: Health | None = None,
+        *,
+        recipe: str = "",
+        own_times: bool = False,
+    ) -> None:
+        self.stream, self.health = stream, health or Health(stream, "service")
+        self.failure: str | None = None  # why the disk refuses commits
+        self._context, self._channels = context, channels
+        self._recipe, self._own_times = recipe, own_times
+        self._writer = context.writer(stream)
+        self.state: Any = self._writer.state
+        self._saved = copy.deepcopy(self.state)
+        self.health.rows = self._writer.head.rows
+        self._last_row = self._writer.head.last_time
+        self.floor = self._writer.head.watermark  # the next row comes after this
+        self._readings: list[Mapping[str, Value]] = []
+        self._times: list[int] = []
+        self._frames: list[Frame] = []
+        self._uncommitted = 0
+        self._gap: str | None = None
+        self._closing = False
+        self._wake = asyncio.Event()
+        self._waiters: list[asyncio.Future[None]] = []
+        # Waiting for the disk in a thread keeps it out of the next reading's timestamp.
+        self._disk = ThreadPoolExecutor(1)
+
+    def add(self, reading: Mapping[str, Value], time: int | None = None) -> None:
+        building.check_names(self._channels, reading)
+        if self._has_room(1):
+            self._readings.append(dict(reading))
+            self._times.append(self._context.clock.now() if time is None else time)
+
+    def add_many(
+        self,
+        values: Mapping[str, ArrayLike],
+        flags: Mapping[str, ArrayLike] | None = None,
+        times: ArrayLike | None = None,
+    ) -> None:
+        building.check_names(self._channels, values)
+        if times is None:
+            count = np.size(next(iter(values.values()), ()))
+            time = self._context.clock.now() + np.arange(count)
+        else:
+            time = np.array(times, np.int64)
+        frame = building.to_frame(self._channels, time, values, flags or {})
+        if len(frame) and self._has_room(len(frame)):
+            self._gather()
+            self._queue(frame)
+
+    def gap(self, reason: str) -> None:
+        self._gather()
+        self._gap = self._gap or reason
+
+    def event(self, kind: str, message: str, level: Level = "info") -> None:
+        self._context.event(self.stream, kind, message, level)
+
+    async def room(self) -> None:
+        await asyncio.sleep(0)
+        # A source with a state can go back for what it missed. Any other reads on while the disk
+        # fails, so that what is lost can at least be counted.
+        while self._uncommitted > ROOM_ROWS and (self.failure is None or self.state is not None):
+            await self._next_attempt()
+
+    async def committed(self) -> None:
+        await self._next_attempt()
+        while self.failure is not None:
+            await self._next_attempt()
+
+    async def _next_attempt(self) -> None:
+        self._waiters.append(asyncio.get_running_loop().create_future())
+        self._wake.set()
+        await self._waiters[-1]
+
+    def _has_room(self, count: int) -> bool:
+        if self.failure is not None and self._uncommitted >= KEPT_ROWS and self.state is None:
+            self.health.count("unsaved rows", count)
+            self.gap(f"they could not be stored: {self.failure}")
+            return False
+        self._uncommitted += count
+        self._wake.set()
+        return True
+
+    def _gather(self) -> None:
+        if self._readings:
+            values, flags = building.from_readings(self._channels, self._readings)
+            time: Ints = np.array(self._times, np.int64)
+            self._readings, self._times = [], []
+            self._queue(building.to_frame(self._channels, time, values, flags))
+
+    def _queue(self, rows: Frame) -> None:
+        if rows.time[0] <= self.floor or len(rows) > 1:
+            rows = rows.rising_after(self.floor)
+        drifting = self._context.clock.ahead > DRIFTING and not self._own_times
+        if drifting or self._gap is not None:
+            marks = np.full(len(rows), int(Flag.CLOCK) if drifting else 0)
+            if self._gap is not None and self._last_row != BEGINNING:
+                marks[0] |= int(Flag.GAP)
+                self._report_gap(int(rows.time[0]))
+            self._gap = None
+            rows = Frame(rows.time, {n: c.flagged(marks) for n, c in rows.columns.items()})
+        self._last_row = self.floor = int(rows.time[-1])
+        self._frames.append(rows)
+
+    def _report_gap(self, end: int) -> None:
+        length = span((end - self._last_row) / SECOND)
+        times = f"from {iso(self._last_row)} to {iso(end)} ({length})"
+        self.event("gap", f"readings may be missing {times}: {self._gap}", "warning")
+
+    async def _commit(self) -> None:
+        self._gather()
+        waiters, self._waiters = self._waiters, []
+        raw, self._frames = Frame.concat(self._frames), []
+        changed = self.state != self._saved
+        saved = copy.deepcopy(self.state) if changed else None
+        if not len(raw) and not self._own_times:
+            self.floor = max(self.floor, self._context.clock.now())
+        if len(raw) or changed or not self._own_times or self.failure:
+            rows = building.with_uncertainty(self.stream, self._channels, raw) if len(raw) else raw
+            append = partial(
+                self._writer.append, rows, watermark=self.floor, recipe=self._recipe, saved=saved
+            )
+            try:
+                messages = await asyncio.get_running_loop().run_in_executor(self._disk, append)
+            except WRITE_ERRORS as error:
+                self._frames.insert(0, raw)
+                self._note_failure(str(error))
+            else:
+                self._context.publish(self.stream, messages)
+                self._saved = saved if changed else self._saved
+                self._note_success(rows)
+        for waiter in waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
+    def _note_failure(self, reason: str) -> None:
+        if self.failure is None:
+            self.event("disk", f"cannot store readings, and keeps trying: {reason}", "error")
+        self.failure = reason
+        self._context.write_failures[self.health.name] = reason
+        self.health.backlog = self._uncommitted
+
+    def _note_success(self, rows: Frame) -> None:
+        if self.failure is not None:
+            lost = self.health.counters.get("unsaved rows", 0)
+            self.event("disk", f"storing readings again. Rows lost since the start: {lost}")
+            self._context.write_failures.pop(self.health.name, None)
+            self.failure, self.health.backlog = None, 0
+        self._uncommitted -= len(rows)
+        self.health.rows = self._writer.head.rows
+        self.health.last_good = rows.last_valid_time() or self.health.last_good
+
+    async def _run(self) -> None:
+        while not self._closing:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(QUIET):
+                    await self._wake.wait()
+            self._wake.clear()
+            began = asyncio.get_running_loop().time()
+            await self._commit()
+            pause = began + (RETRY if self.failure else SPACING) - asyncio.get_running_loop().time()
+            if pause > 0 and (self._wake.is_set() or self.failure):
+                await asyncio.sleep(pause)
+        await self._commit()
+
+    async def __aenter__(self) -> Self:
+        owner = asyncio.current_task()
+        self._task = asyncio.create_task(self._run())
+        # If committing breaks, the source must not go on as though it were being recorded.
+        self._task.add_done_callback(lambda _: self._closing or (owner and owner.cancel()))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing = True
+        self._wake.set()
+        try:
+            await asyncio.shield(self._task)
+            if self._uncommitted:
+                self.event("disk", f"stopped with {self._uncommitted} rows unsaved", "error")
+        finally:
+            self._disk.shutdown()
+            self._writer.close()

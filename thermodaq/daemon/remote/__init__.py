@@ -1,0 +1,1 @@
+"""Streams between computers, over MQTT."""

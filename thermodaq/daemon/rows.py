@@ -1,0 +1,82 @@
+"""Turn what a driver hands over into frames with units, flags and uncertainties."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.flags import Flag
+from thermodaq.core.frame import Column, Error, Frame, Ints, is_text
+from thermodaq.core.outlet import Value
+from thermodaq.core.plan import ChannelPlan
+
+LONGEST_TEXT = 8_000  # characters
+
+
+def from_readings(
+    channels: Mapping[str, ChannelPlan], readings: Sequence[Mapping[str, Value]]
+) -> tuple[dict[str, ArrayLike], dict[str, ArrayLike]]:
+    """Values and flags by channel, from one mapping per row."""
+    values: dict[str, ArrayLike] = {}
+    flags: dict[str, ArrayLike] = {}
+    for name, channel in channels.items():
+        cells = [_cell(row.get(name, Flag.ABSENT), is_text(channel.unit)) for row in readings]
+        values[name], flags[name] = zip(*cells, strict=True)
+    return values, flags
+
+
+def _cell(given: Value, text: bool) -> tuple[float | str, int]:
+    if isinstance(given, Flag):
+        return np.nan, int(given)
+    value, flag = given if isinstance(given, tuple) else (given, 0)
+    try:
+        return (value if text else float(value)), int(flag)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan, int(Flag.INVALID)
+
+
+def check_names(channels: Mapping[str, ChannelPlan], given: Mapping[str, object]) -> None:
+    for name in given:
+        if name not in channels:
+            raise UserError(
+                f"the driver gave an unknown channel {name!r}. {suggest(name, channels)}"
+            )
+
+
+def to_frame(
+    channels: Mapping[str, ChannelPlan],
+    time: Ints,
+    values: Mapping[str, ArrayLike],
+    flags: Mapping[str, ArrayLike],
+) -> Frame:
+    columns = {}
+    for name, channel in channels.items():
+        if name not in values:
+            columns[name] = Column.missing(len(time), channel.unit)
+            continue
+        given = values[name]
+        if is_text(channel.unit):
+            given = [_storable(str(text)) for text in np.asarray(given, dtype=object)]
+        column = Column.of(given, channel.unit, flags.get(name, 0))
+        if column.values.shape != time.shape:
+            raise ValueError(f"{name} has {len(column)} values for {len(time)} rows")
+        columns[name] = column.rescaled(channel.unit, channel.scale, channel.offset)
+    return Frame(time, columns)
+
+
+def _storable(text: str) -> str:
+    return text[:LONGEST_TEXT].encode("utf-8", "backslashreplace").decode()
+
+
+def with_uncertainty(stream: str, channels: Mapping[str, ChannelPlan], rows: Frame) -> Frame:
+    columns = dict(rows.columns)
+    for name, channel in channels.items():
+        column, errors = columns[name], {}
+        for kind, (absolute, relative) in (("noise", channel.noise), ("calibration", channel.u)):
+            if absolute or relative:
+                amount = np.where(column.valid, absolute + relative * column.values, 0.0)
+                draw = rows.time if kind == "noise" else np.zeros(len(rows), np.int64)
+                errors[f"{stream}.{name}.{kind}"] = Error(amount, draw)
+        columns[name] = Column(column.values, column.unit, column.flags, errors)
+    return Frame(rows.time, columns)

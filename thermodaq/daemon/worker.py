@@ -1,0 +1,106 @@
+"""The main program of every supervised process."""
+
+import asyncio
+import ctypes
+import logging
+import os
+import signal
+import socket
+import sys
+import traceback
+from collections import deque
+
+from thermodaq.core import plugins
+from thermodaq.core.clock import Clock
+from thermodaq.core.errors import UserError
+from thermodaq.core.health import Event
+from thermodaq.daemon.context import Context, LogToEvents
+from thermodaq.daemon.messages import Beat, Reply, Request, Start, pack, receive
+
+BEAT = 1.0  # seconds
+_PR_SET_PDEATHSIG = 1
+
+
+class Worker:
+    def __init__(self, start: Start, writer: asyncio.StreamWriter) -> None:
+        self._writer = writer
+        self._events: deque[Event] = deque(maxlen=1000)
+        self._answering: set[asyncio.Task[None]] = set()
+        self.context = Context(start.site, start.plan, Clock(start.anchor), self._events.append)
+
+    def beat(self) -> None:
+        """Beats come from the event loop, so a loop that is stuck stops them."""
+        self.context.events.flush()
+        if self._writer.transport.get_write_buffer_size() == 0:
+            self._writer.write(pack(Beat(self.context.report(), list(self._events))))
+            self._events.clear()
+
+    async def keep_beating(self) -> None:
+        while True:
+            await asyncio.sleep(BEAT)
+            self.beat()
+
+    async def listen(self, reader: asyncio.StreamReader) -> None:
+        while isinstance(request := await receive(reader), Request):
+            task = asyncio.create_task(self._answer(request))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+
+    async def _answer(self, request: Request) -> None:
+        try:
+            if request.component not in self.context.handlers:
+                raise UserError(f"{request.component} takes no requests just now")
+            result = await self.context.handlers[request.component](request.payload)
+            self._writer.write(pack(Reply(request.id, result)))
+        except UserError as error:
+            self._writer.write(pack(Reply(request.id, error=str(error))))
+        except Exception as error:
+            self.context.event(request.component, "error", traceback.format_exc(), "error")
+            self._writer.write(pack(Reply(request.id, error=f"the request failed: {error!r}")))
+
+
+def _explain(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, UserError):
+        return str(error)
+    return "".join(traceback.format_exception(error)).rstrip()
+
+
+async def _serve(channel: socket.socket) -> None:
+    reader, writer = await asyncio.open_connection(sock=channel)
+    start = await receive(reader)
+    if not isinstance(start, Start):
+        return
+    worker, loop, name = Worker(start, writer), asyncio.get_running_loop(), start.plan.name
+    context = worker.context
+    logging.root.addHandler(
+        LogToEvents(lambda *entry: loop.call_soon_threadsafe(context.event, name, "log", *entry))
+    )
+    job = asyncio.create_task(plugins.load(start.plan.entry)(context))
+    loop.add_signal_handler(signal.SIGTERM, job.cancel)
+    services = [worker.listen(reader), worker.keep_beating(), context.bus.run()]
+    tasks = [job, *map(asyncio.create_task, services)]
+    await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    job.cancel()
+    await asyncio.wait([job])
+    errors = [t.exception() for t in tasks if t.done() and not t.cancelled() and t.exception()]
+    for error in filter(None, errors):
+        context.event(name, "error", _explain(error), "error")
+    context.events.flush(everything=True)
+    worker.beat()
+    # A thread that is stuck in a driver or an HTTP call must not hold up the exit.
+    os._exit(1 if errors else 0)
+
+
+def main() -> None:
+    descriptor, supervisor = int(sys.argv[1]), int(sys.argv[2])
+    if sys.platform == "linux":  # reaches even a process that is stopped or stuck
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    os.set_inheritable(descriptor, False)
+    if os.getppid() == supervisor:
+        asyncio.run(_serve(socket.socket(fileno=descriptor)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,206 @@
+"""Load a configuration: check all of it, and work out which processes it needs."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from thermodaq.alerts.planning import plan_alerts
+from thermodaq.core import units
+from thermodaq.core.errors import ConfigError, Problem, suggest
+from thermodaq.core.plan import (
+    BUILT_IN_STREAMS,
+    InfluxPlan,
+    InstrumentPlan,
+    ProcessorPlan,
+    RemotePlan,
+    Site,
+    StoragePlan,
+    StreamInfo,
+    WorkerPlan,
+)
+from thermodaq.core.recipe import Recipe, recipe_of
+from thermodaq.core.section import Section
+from thermodaq.drivers.planning import plan_instrument, port_conflicts
+from thermodaq.journal.store import Store
+from thermodaq.lab import site as installation
+from thermodaq.lab.document import read_document
+from thermodaq.lab.processors import plan_processors
+from thermodaq.lab.series import in_unit, settled_units
+from thermodaq.web.planning import plan_web
+
+RESERVED = (*BUILT_IN_STREAMS, "influxdb", "broker", "web", "disk", "clock", "configuration")
+
+
+@dataclass
+class Lab:
+    """A configuration with no mistakes in it."""
+
+    path: Path
+    document: dict[str, Any]  # as written, secrets and all
+    site: Site
+    hang_timeout: float
+    storage: StoragePlan
+    influx: InfluxPlan | None = None
+    streams: dict[str, StreamInfo] = field(default_factory=dict)  # each after those that feed it
+    instruments: dict[str, InstrumentPlan] = field(default_factory=dict)
+    processors: dict[str, ProcessorPlan] = field(default_factory=dict)
+    recipes: dict[str, Recipe] = field(default_factory=dict)  # by stream
+    workers: list[WorkerPlan] = field(default_factory=list)
+
+
+def load(path: str | Path) -> Lab:
+    """Raises `ConfigError` with every mistake. It changes nothing on disk."""
+    file = Path(path)
+    document = read_document(file)
+    root = Section(document, folder=file.absolute().parent)
+    lab = _Loader(file, root).load()
+    root.finish()
+    if root.problems:
+        raise ConfigError(root.problems, str(path))
+    return lab
+
+
+class _Loader:
+    def __init__(self, file: Path, root: Section) -> None:
+        self.root = root
+        self.broken: set[str] = set()  # streams with a mistake, about which no more need be said
+        self.taken = dict.fromkeys(RESERVED, "thermodaq itself")
+        table, self.bus = root.section("lab"), root.section("bus")
+        data = table.file("data") or root.folder / "data"
+        broker = installation.read_broker(self.bus) if self.bus.table else None
+        site = Site(installation.lab_name(table, "name", "lab"), str(data), broker)
+        hang_timeout = max(table.duration("hang_timeout", 20.0), 3.0)
+        storage = installation.read_storage(root.section("storage"))
+        self.lab = Lab(file, dict(root.table), site, hang_timeout, storage)
+        self.store = None
+        with table.checking("data"):
+            self.store = Store(data) if (data / "format.json").exists() else None
+        if data.exists() and not data.is_dir():
+            table.problem("data", f"{data} is a file, not a folder")
+        table.finish()
+
+    def load(self) -> Lab:
+        lab, root = self.lab, self.root
+        self._instruments()
+        self._remotes()
+        self._processors()
+        if not lab.streams and not root.problems:
+            root.problem("instruments", "there are none. `thermodaq init` writes an example")
+        everything = (*lab.streams, *BUILT_IN_STREAMS)
+        self._broker(everything)
+        if "influxdb" in root:
+            lab.influx = installation.read_influx(root.section("influxdb"))
+            entry, components = "thermodaq.daemon.influx.sink:run", {"influxdb": "sink"}
+            lab.workers.append(WorkerPlan("influxdb", entry, lab.influx, components, everything))
+        before = len(root.problems)
+        lab.workers.append(plan_alerts(root, lab.streams, lab.site))
+        root.problems[before:] = self._without_echoes(root.problems[before:])
+        if "web" in root:
+            lab.workers.append(plan_web(root.section("web"), lab.streams, lab.site))
+        return lab
+
+    def _without_echoes(self, problems: Iterable[Problem]) -> list[Problem]:
+        echoes = tuple(f"nothing provides '{stream}." for stream in self.broken)
+        return [problem for problem in problems if not problem.message.startswith(echoes)]
+
+    def _tables(self, key: str) -> dict[str, Section]:
+        tables = {}
+        for name, table in self.root.sections(key).items():
+            if owner := self.taken.get(name.lower()):
+                table.problem("", f"the name {name!r} is taken by {owner}. Choose another")
+            else:
+                self.taken[name.lower()], tables[name] = table.path, table
+        return tables
+
+    def _stored(self, stream: str) -> Mapping[str, str]:
+        return self.store.units(stream) if self.store else {}
+
+    def _with_recipe(self, kind: str, plan: Any) -> tuple[Any, str]:
+        self.lab.recipes[plan.name] = recipe_of(kind, plan)
+        return plan, self.lab.recipes[plan.name].id
+
+    def _instruments(self) -> None:
+        lab, ports = self.lab, defaultdict(list)
+        for name, table in self._tables("instruments").items():
+            driver = str(table.raw("driver"))
+            plan = plan_instrument(name, table)
+            if plan is None:
+                self.broken.add(name)
+                continue
+            wanted = {key: channel.unit for key, channel in plan.channels.items()}
+            settled = settled_units(wanted, self._stored(name), table, "channels")
+            channels = {key: in_unit(plan.channels[key], unit) for key, unit in settled.items()}
+            lab.instruments[name] = plan = replace(plan, channels=channels)
+            lab.streams[name] = StreamInfo("instrument", settled, driver, (), plan.max_age)
+            ports[plan.port].append(plan)
+        self.root.problems += port_conflicts(list(lab.instruments.values()))
+        for plans in ports.values():
+            components = {plan.name: "instrument" for plan in plans}
+            settings = [self._with_recipe("instrument", plan) for plan in plans]
+            entry = "thermodaq.daemon.acquisition:run"
+            lab.workers.append(WorkerPlan(f"driver:{plans[0].name}", entry, settings, components))
+
+    def _remotes(self) -> None:
+        lab, plans = self.lab, []
+        for name, table in self._tables("remotes").items():
+            if not self.bus.table:
+                table.problem("", 'needs a broker. Add [bus] with url = "mqtt://HOST:1883"')
+            table.require("lab", '"bench-1", its [lab] name')
+            other, stream = installation.lab_name(table, "lab", "?"), table.get("stream", str, name)
+            table.child({}, "stream").valid_name(stream)
+            if other == lab.site.name:
+                table.problem("lab", "is this lab's own name. Each computer needs its own")
+            table.require("channels", '{ r = "ohm" }')
+            listed = table.section("channels")
+            wanted = {key: listed.get(key, str, "") for key in listed.table}
+            for key, unit in wanted.items():
+                with listed.checking(key):
+                    units.check(unit)
+            forever = table.raw("max_age") == "forever"
+            max_age = None if forever else table.duration("max_age", 60.0)
+            settled = settled_units(wanted, self._stored(name), table, "channels")
+            table.finish()
+            lab.streams[name] = StreamInfo("remote", settled, other, (), max_age)
+            plans.append(self._with_recipe("remote", RemotePlan(name, other, stream, settled)))
+        if plans:
+            components = {plan.name: "remote" for plan, _ in plans}
+            entry = "thermodaq.daemon.remote.mirror:run"
+            lab.workers.append(WorkerPlan("remotes", entry, (lab.site.broker, plans), components))
+
+    def _processors(self) -> None:
+        lab, processes = self.lab, defaultdict(list)
+        planned = plan_processors(
+            self._tables("processors"), lab.streams, self.broken, self._stored
+        )
+        for name, found in planned.items():
+            lab.processors[name] = found.plan
+            processes[found.process].append(found)
+        for process, members in processes.items():
+            names = [member.plan.name for member in members]
+            components = dict.fromkeys(names, "processor")
+            due = [member.plan.name for member in members if member.has_due_date]
+            components |= {f"{name}.calibration": "calibration" for name in due}
+            settings = [self._with_recipe("processor", member.plan) for member in members]
+            reads = sorted({s for name in names for s in (name, *lab.streams[name].inputs)})
+            name, entry = f"processors:{process}".rstrip(":"), "thermodaq.daemon.processing:run"
+            lab.workers.append(WorkerPlan(name, entry, settings, components, tuple(reads)))
+
+    def _broker(self, everything: tuple[str, ...]) -> None:
+        wanted = self.bus.raw("json", False)
+        if isinstance(wanted, bool):
+            streams = list(everything) if wanted else []
+        else:
+            streams = self.bus.texts("json")
+        for stream in set(streams) - {*everything, *self.broken}:
+            self.bus.problem(
+                "json", f"there is no stream {stream!r}. {suggest(stream, everything)}"
+            )
+        self.bus.finish()
+        if self.lab.site.broker is not None:
+            entry, settings = "thermodaq.daemon.remote.relay:run", (self.lab.site.broker, streams)
+            plan = WorkerPlan("broker", entry, settings, {"broker": "service"}, tuple(streams))
+            self.lab.workers.append(plan)
