@@ -1,7 +1,7 @@
 """Array plumbing. Nothing here lets one row affect another, not even in its last bit."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,7 +16,9 @@ _R = TypeVar("_R")
 
 
 def _numeric(given: Any) -> Any:
-    if given is None or isinstance(given, str | bool | dict) or callable(given):
+    if hasattr(given, "_fields"):
+        return type(given)(*map(_numeric, given))
+    if given is None or isinstance(given, str | bool | Mapping) or callable(given):
         return given
     return np.asarray(given, dtype=np.float64)[()]
 

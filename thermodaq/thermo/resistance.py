@@ -1,14 +1,37 @@
 """Resistance thermometers: industrial platinum, standard platinum (ITS-90) and thermistors."""
 
+import functools
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from thermodaq.thermo._arrays import Real, between, horner, invert, only, vectorised
 from thermodaq.thermo.constants import ZERO_CELSIUS
+from thermodaq.thermo.errors import unknown
+from thermodaq.thermo.fitting import Fit, Fixed, least_squares
 
 IEC_A, IEC_B, IEC_C = 3.9083e-3, -5.775e-7, -4.183e-12
 TRIPLE_POINT = 273.16
-_ARGON_POINT = 83.8058
 _SLACK = 1e-3  # K: a reading at the very end of a range, rounded, is still inside it
+_SUBRANGE_SLACK = 0.02  # K: a fixed-point cell, read with noise, is still inside its subrange
+
+
+class Subrange(NamedTuple):
+    low: float
+    high: float
+    terms: str
+
+
+# Each is named for the fixed point at its far end.
+SUBRANGES = {
+    "argon": Subrange(83.8058, TRIPLE_POINT, "ab"),
+    "mercury": Subrange(234.3156, 302.9146, "ab"),
+    "gallium": Subrange(ZERO_CELSIUS, 302.9146, "a"),
+    "indium": Subrange(ZERO_CELSIUS, 429.7485, "a"),
+    "tin": Subrange(ZERO_CELSIUS, 505.078, "ab"),
+    "zinc": Subrange(ZERO_CELSIUS, 692.677, "ab"),
+    "aluminium": Subrange(ZERO_CELSIUS, 933.473, "abc"),
+}
 
 # The reference functions of ITS-90 (A, C) and their approximate inverses (B, D).
 # fmt: off
@@ -89,45 +112,45 @@ def its90_temperature(ratio: Real) -> Real:
     return _on_scale(temperature, only(between(ratio, 0.00118, 4.29), temperature))
 
 
-@vectorised
-def sprt_deviation(
-    ratio: Real,
-    a: Real = 0.0,
-    b: Real = 0.0,
-    c: Real = 0.0,
-    a_low: Real | None = None,
-    b_low: Real | None = None,
-) -> Real:
-    """W − Wr: a, b and c serve from 0.01 °C up, and a_low and b_low from argon to there.
+def subrange_terms(subrange: str) -> list[str]:
+    """The constants that ITS-90 gives a subrange."""
+    if subrange not in SUBRANGES:
+        raise unknown(subrange, "subrange", SUBRANGES)
+    return list(SUBRANGES[subrange].terms)
 
-    Without a_low and b_low, a and b serve down to the mercury point, as in the mercury to gallium
-    subrange, and anything colder is NaN.
-    """
+
+@vectorised
+def sprt_deviation(ratio: Real, subrange: str, a: Real, b: Real = 0.0, c: Real = 0.0) -> Real:
+    """W − Wr = a(W − 1) + b(W − 1)² + c(W − 1)³, or for argon a(W − 1) + b(W − 1) ln W."""
+    subrange_terms(subrange)
     x = ratio - 1
-    warm = x * (a + x * (b + x * c))
-    if a_low is None and b_low is None:
-        return only(ratio - warm >= _cold_ratio(234.3156 - _SLACK), warm)
-    cold = x * ((0 if a_low is None else a_low) + (0 if b_low is None else b_low) * np.log(ratio))
-    return only(True, np.where(ratio < 1, cold, warm))
+    return only(True, x * (a + (b * np.log(ratio) if subrange == "argon" else x * (b + x * c))))
 
 
 @vectorised
 def sprt_temperature(
     resistance: Real,
     rtp: Real,
-    a: Real = 0.0,
+    subrange: str,
+    a: Real,
     b: Real = 0.0,
     c: Real = 0.0,
     a_low: Real | None = None,
-    b_low: Real | None = None,
+    b_low: Real = 0.0,
 ) -> Real:
-    """ITS-90 temperature from the argon point to the aluminium point (83.8058 to 933.473 K).
+    """The ITS-90 temperature within one of `SUBRANGES`.
 
-    `rtp` is the resistance at the triple point of water. See `sprt_deviation` for the rest.
+    `rtp` is the resistance at the triple point of water. For a certificate with two subranges,
+    `a_low` and `b_low` are those of the argon subrange, which then serves below the triple point.
     """
     ratio = resistance / rtp
-    temperature = its90_temperature(ratio - sprt_deviation(ratio, a, b, c, a_low, b_low))
-    return only(between(temperature, _ARGON_POINT - _SLACK, 933.473 + _SLACK), temperature)
+    deviation = sprt_deviation(ratio, subrange, a, b, c)
+    low, high, _ = SUBRANGES[subrange]
+    if a_low is not None:
+        deviation = np.where(ratio < 1, sprt_deviation(ratio, "argon", a_low, b_low), deviation)
+        low = SUBRANGES["argon"].low
+    temperature = its90_temperature(ratio - deviation)
+    return only(between(temperature, low - _SUBRANGE_SLACK, high + _SUBRANGE_SLACK), temperature)
 
 
 @vectorised
@@ -136,3 +159,53 @@ def steinhart_hart(resistance: Real, a: Real, b: Real, c: Real = 0.0) -> Real:
     log = np.log(resistance)
     inverse = a + log * (b + c * log * log)
     return only((resistance > 0) & (inverse > 0), 1 / inverse)
+
+
+def fit_pt100(temperature: Real, resistance: Real, fixed: Fixed = None) -> Fit:
+    """Fit r0, a, b and c to temperatures in **°C**. With no point below −1 °C, c is IEC 60751's."""
+    nominal = np.asarray(resistance) / pt100_resistance(temperature, 1.0)
+    inside = np.isfinite(nominal)
+    if not (inside & (np.asarray(temperature) < -1)).any():
+        fixed = {"c": IEC_C, **(fixed or {})}
+    return least_squares(
+        pt100_resistance,
+        {"temperature": temperature},
+        only(inside, resistance),
+        ["a", "b", "c"],
+        search={"r0": nominal[inside][:1]},
+        fixed=fixed,
+    ).keep("r0", "a", "b", "c")
+
+
+def fit_sprt(
+    resistance: Real, temperature: Real, rtp: float, subrange: str, fixed: Fixed = None
+) -> Fit:
+    """Fit as many of a, b and c as ITS-90 gives the subrange, to fixed points or a comparison."""
+    terms = subrange_terms(subrange)
+    low, high, _ = SUBRANGES[subrange]
+    ratio, known = np.asarray(resistance) / rtp, np.asarray(temperature)
+    inside = between(known, low - _SUBRANGE_SLACK, high + _SUBRANGE_SLACK)
+    fit = least_squares(
+        functools.partial(sprt_deviation, subrange=subrange),
+        {"ratio": ratio},
+        only(inside, ratio - its90_ratio(temperature)),
+        terms,
+        fixed=fixed,
+    )
+    constants: dict[str, Any] = fit.values
+    predict = functools.partial(sprt_temperature, rtp=rtp, subrange=subrange, **constants)
+    return fit.showing(known, predict, resistance=resistance)
+
+
+@np.errstate(all="ignore")
+def fit_steinhart_hart(resistance: Real, temperature: Real, fixed: Fixed = None) -> Fit:
+    """Fit a, b and c, weighted so that the residuals in temperature count equally."""
+
+    def inverse(resistance: Real, a: float, b: float, c: float) -> Real:
+        log = np.log(resistance)
+        return only(True, a + log * (b + c * log * log))
+
+    known = np.asarray(temperature, np.float64)
+    inputs = {"resistance": resistance}
+    fit = least_squares(inverse, inputs, 1 / known, ["a", "b", "c"], weights=known**4, fixed=fixed)
+    return fit.undo(np.reciprocal)

@@ -1,11 +1,32 @@
 """The science of `thermodaq.thermo`, declared as methods."""
 
 from thermodaq.processors.method import Method
-from thermodaq.processors.methods import calibration, compression, viscosity
+from thermodaq.processors.methods import (
+    calibration,
+    calorimetry,
+    compression,
+    densimetry,
+    diffusion,
+    fluids,
+    mixtures,
+    solutions,
+    standard_state,
+    viscosity,
+)
 
+_TOPICS = (
+    calibration,
+    fluids,
+    viscosity,
+    compression,
+    diffusion,
+    densimetry,
+    calorimetry,
+    solutions,
+    standard_state,
+    mixtures,
+)
 METHODS = [
-    declared
-    for module in (calibration, compression, viscosity)
-    for declared in vars(module).values()
-    if isinstance(declared, Method)
+    *(x for topic in _TOPICS for x in vars(topic).values() if isinstance(x, Method)),
+    *standard_state.equations_of_state,
 ]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from thermodaq.processors.method import Var
+from thermodaq.processors.method import ANY, Var
 
 NOT_NEGATIVE = (0.0, math.inf)
 
@@ -28,3 +28,27 @@ def described(var: Var, doc: str) -> Var:
 
 def optional(var: Var, doc: str) -> Var:
     return replace(var, doc=doc, default=None)
+
+
+STATE = {"temperature": TEMPERATURE, "pressure": PRESSURE}
+UNLIMITED = (None, None)
+VOLUME, HEAT_CAPACITY = "cm^3/mol", "J/(K*mol)"
+
+ANY_VALUE = Var(ANY, "The property, in any unit", aliases=("y", "Y"))
+RELATIVE_DENSITY = Var(
+    "g/cm^3",
+    "The density less that of water in the same state",
+    aliases=("rel_density", "delta_rho", "drho", "Δρ", "density_difference"),
+)
+SPECIFIC_HEAT = Var("J/(g*K)", "Specific isobaric heat capacity", aliases=("c", "cp", "c_p"))
+SECOND_MOLALITY = Var(
+    "mol/kg", "Molality of a second solute", 0.0, range=NOT_NEGATIVE, aliases=("m3",)
+)
+STANDARD_VOLUME = Var(
+    VOLUME, "Standard partial molar volume", aliases=("V", "V0", "value", "intercept")
+)
+STANDARD_HEAT_CAPACITY = Var(
+    HEAT_CAPACITY,
+    "Standard partial molar heat capacity",
+    aliases=("Cp", "Cp0", "value", "intercept"),
+)

@@ -1,0 +1,110 @@
+"""Pure liquids and their binary mixtures."""
+
+from thermodaq.processors.method import Var
+from thermodaq.processors.methods._declare import declare
+from thermodaq.processors.methods._vars import (
+    ANY_VALUE,
+    HEAT_CAPACITY,
+    MOLALITY,
+    MOLAR_MASS,
+    MOLE_FRACTION,
+    RELATIVE_DENSITY,
+    STATE,
+    TEMPERATURE,
+    UNLIMITED,
+    VOLUME,
+    described,
+)
+from thermodaq.thermo import mixtures, water
+from thermodaq.thermo._arrays import Real
+from thermodaq.thermo.constants import WATER_MOLAR_MASS
+
+MOLAR_HEAT_CAPACITY = Var(
+    HEAT_CAPACITY, "Molar heat capacity", aliases=("Cp", "molar_heat_capacity")
+)
+_REDUCED = "The same over x(1 − x); flagged for a pure component"
+
+composition = declare(
+    "composition",
+    mixtures.composition,
+    "A solute's molality and mole fraction, from its mass fraction.",
+    inputs={
+        "mass_fraction": Var("", "The solute's mass fraction", range=(0.0, 1.0), aliases=("w",))
+    },
+    outputs={"molality": MOLALITY, "x": MOLE_FRACTION},
+    params={
+        "molar_mass": described(MOLAR_MASS, "The solute's molar mass"),
+        "solvent_molar_mass": Var("g/mol", "The solvent's; water by default", WATER_MOLAR_MASS),
+    },
+)
+
+maier_kelley = declare(
+    "maier-kelley",
+    mixtures.maier_kelley,
+    "Molar heat capacity from the Maier-Kelley equation: Cp = a + bT + c/T².",
+    inputs={"temperature": TEMPERATURE},
+    outputs={"heat_capacity": MOLAR_HEAT_CAPACITY},
+    params={"a": Var(HEAT_CAPACITY, "a"), "b": Var("J/(K^2*mol)", "b"), "c": Var("J*K/mol", "c")},
+    limits={"temperature": UNLIMITED},
+)
+
+excess = declare(
+    "excess",
+    mixtures.excess,
+    "An excess molar property: Yᴱ = Y − (1 − x)Y₁ − xY₂.",
+    inputs={
+        "value": described(ANY_VALUE, "The mixture's molar property"),
+        "x": MOLE_FRACTION,
+        "pure1": Var("{value}", "That of component 1 in the same state", aliases=("y1",)),
+        "pure2": Var("{value}", "That of component 2", aliases=("y2",)),
+    },
+    outputs={"excess": Var("{value}", "Yᴱ"), "reduced_excess": Var("{value}", _REDUCED)},
+)
+
+
+def _excess_volume(
+    relative_density: Real, x: Real, pure_volume: Real, molar_mass: Real, **state: Real
+) -> dict[str, Real]:
+    solvent = water.density(**state)
+    volume = mixtures.molar_volume(solvent + relative_density, x, WATER_MOLAR_MASS, molar_mass)
+    found = mixtures.excess(volume, x, WATER_MOLAR_MASS / solvent, pure_volume)
+    return {
+        "molar_volume": volume,
+        "excess_volume": found.excess,
+        "reduced_excess": found.reduced_excess,
+    }
+
+
+excess_volume = declare(
+    "excess-volume",
+    _excess_volume,
+    "The excess molar volume of a mixture with water, from its density.",
+    inputs={
+        "relative_density": RELATIVE_DENSITY,
+        "x": MOLE_FRACTION,
+        **STATE,
+        "pure_volume": Var(
+            VOLUME, "The molar volume of pure component 2 in this state", aliases=("V2",)
+        ),
+    },
+    outputs={
+        "molar_volume": Var(VOLUME, "The mixture's molar volume"),
+        "excess_volume": Var(VOLUME, "Vᴱ"),
+        "reduced_excess": Var(VOLUME, _REDUCED),
+    },
+    params={"molar_mass": described(MOLAR_MASS, "The molar mass of component 2")},
+)
+
+redlich_kister = declare(
+    "redlich-kister",
+    lambda x, c, d, unit: mixtures.redlich_kister(x, c, d),
+    "An excess property from the modified Redlich-Kister equation.\n\n"
+    "Yᴱ = x(1 − x) ΣCᵢuⁱ/(1 + ΣDⱼuʲ), with u = 2x − 1. If it has a pole, every row is flagged.",
+    inputs={"x": MOLE_FRACTION},
+    outputs={"excess": Var("{unit}", "Yᴱ")},
+    params={
+        "unit": Var(doc="The unit of the result", kind="text"),
+        "c": Var(doc="C₀, C₁, ... as plain numbers in `unit`", kind="numbers"),
+        "d": Var(doc="D₁, D₂, ...", default=(), kind="numbers"),
+    },
+)
