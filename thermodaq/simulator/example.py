@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,8 @@ def with_settings(text: str, settings: Settings) -> str:
     """Set keys, each of which takes one line, in the named tables. What is missing is added."""
     for table, keys in settings.items():
         for key, value in keys.items():
-            text = _with_key(text, table, key, json.dumps(value, ensure_ascii=False))
+            written = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+            text = _with_key(text, table, key, written)
     return text
 
 
@@ -28,7 +28,8 @@ def _with_key(text: str, table: str, key: str, value: str) -> str:
     if found is None:
         return f"{text}\n[{table}]\n{key} = {value}\n"
     line = f"{key} = {value}"
-    body, replaced = re.subn(rf'(?m)^{key} *= *("[^"\n]*"|[^\s#]+)', lambda _: line, found[1])
+    old = rf'(?m)^{re.escape(key)} *=( *("(\\.|[^"\\\n])*"|[^\s#"]))+'
+    body, replaced = re.subn(old, lambda _: line, found[1])
     return text[: found.start(1)] + (body if replaced else f"{line}\n{body}") + text[found.end(1) :]
 
 
@@ -51,7 +52,6 @@ def write_example(config: Path, rig: str, *changes: Settings) -> None:
     text = (LABS / f"{rig}.toml").read_text("utf-8")
     for settings in changes:
         text = with_settings(text, settings)
-    tomllib.loads(text)
     for file in LABS.glob(f"{rig}.*"):
         if file.suffix != ".toml":
             write_atomically(config.with_name(file.name), file.read_bytes())

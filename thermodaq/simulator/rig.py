@@ -27,6 +27,7 @@ class Rig:
 
     speed: ClassVar[float] = 1.0  # unless the user asks for another
     shown: ClassVar[tuple[str, ...]] = ()  # the streams, or "stream.channel"s, that a demo prints
+    beside: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # channels to print with a stream's rows
     demo_faults: ClassVar[tuple[Fault, ...]] = ()
     samples: ClassVar[tuple[str, ...]] = ()  # what it can be filled with; the first by default
 

@@ -8,6 +8,7 @@ from thermodaq.processors.methods import (
     densimetry,
     diffusion,
     fluids,
+    lookup,
     mixtures,
     solutions,
     standard_state,
@@ -17,6 +18,7 @@ from thermodaq.processors.methods import (
 _TOPICS = (
     calibration,
     fluids,
+    lookup,
     viscosity,
     compression,
     diffusion,

@@ -2,7 +2,7 @@
 
 import asyncio
 import itertools
-from typing import Any
+from typing import Any, ClassVar
 
 from thermodaq.simulator.fake import Fake
 from thermodaq.simulator.fakes.digiquartz import Digiquartz
@@ -22,7 +22,8 @@ class Viscometer(Rig):
     """Water + tert-butanol in a falling-body viscometer, to 388 MPa."""
 
     speed = 20.0
-    shown = ("viscosity",)
+    shown = ("viscosity", "state_point.viscosity", "state_point.count")
+    beside: ClassVar = {"viscosity": ("bath.temperature", "gauge.pressure")}
     samples = ("0.00982", "0.02462", "0.05982", "0.09495")  # mole fractions of tert-butanol
     # The room's cooling fails. The gauge warms, but compensates for it.
     demo_faults = (Fault("gauge.temperature", "drift", after=75, duration=120, rate=0.005),)
@@ -47,6 +48,7 @@ class Viscometer(Rig):
         return {"processors.tait.params": {"x": float(self.sample)}}
 
     async def run(self) -> None:
+        await self.until_read(self.resistance)
         for row in itertools.cycle(self.rows):
             await self._reach(row["t_degC"], row["p_MPa"])
             deviations = [self.random.uniform(-SCATTER, SCATTER) for _ in range(FALLS)]
@@ -56,17 +58,20 @@ class Viscometer(Rig):
             await self.until(lambda: self.counter.armed)
 
     async def _reach(self, temperature: float, pressure: float) -> None:
-        targets = ((self.bath, temperature), (self.vessel, pressure))
-        lags = [part.lag for part, target in targets if part.target != target]
-        for part, target in targets:
-            part.set(target)
-        await self.sleep(SETTLED * max(lags, default=0))
+        # Density is computed at each pressure reading, so one must follow the new temperature's.
+        for part, target in ((self.bath, temperature), (self.vessel, pressure)):
+            if part.target != target:
+                part.set(target)
+                await self.sleep(SETTLED * part.lag)
+                if part is self.bath:
+                    await self.until_read(self.resistance)
+        await self.until_read(self.pressure)
 
     async def _drop(self, row: dict[str, float], factor: float) -> None:
         await self.until(lambda: self.counter.armed)
         self.fall_time = row["fall_time_s"] * factor
         await asyncio.gather(
-            self.sleep(self.fall_time), self.until_read(self.pressure, self.resistance)
+            self.sleep(self.fall_time), self.until_read(self.pressure, self.resistance, times=1)
         )
         self.record(
             "viscosity",
