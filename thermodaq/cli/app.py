@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from thermodaq.cli import alerts, dashboards, demo, files, instruments, lab, results, storage
+from thermodaq.cli import (
+    alerts,
+    dashboards,
+    demo,
+    files,
+    history,
+    instruments,
+    lab,
+    results,
+    storage,
+)
 from thermodaq.core.errors import UserError
 from thermodaq.core.version import __version__
 
@@ -16,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (demo, lab, instruments, results, files, alerts, dashboards, storage):
+for module in (demo, lab, instruments, results, history, files, alerts, dashboards, storage):
     app.add_typer(module.commands)
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import SplitResult, urlsplit
 
 from thermodaq.core import times, units
 from thermodaq.core.errors import ConfigError, Problem, UserError, suggest
@@ -130,6 +131,31 @@ class Section:
             self.problem(key, "is not a path")
             return None
         return None if name is None else (self.folder / Path(name).expanduser()).absolute()
+
+    def existing_file(self, key: str) -> str | None:
+        path = self.file(key)
+        if path is not None and not path.is_file():
+            self.problem(key, f"there is no file {path}")
+        return None if path is None else str(path)
+
+    def url(self, schemes: tuple[str, ...], example: str) -> SplitResult | None:
+        """The required key `url`. It is never quoted in a message, in case it holds a secret."""
+        text = self.get("url", str, None) if self.require("url", f'"{example}"') else None
+        if text is None:
+            return None
+        try:
+            url = urlsplit(text.strip())
+            usable = url.scheme in schemes and url.hostname and url.port != 0 and not url.query
+            (url.hostname or "").encode("idna")
+        except ValueError:
+            usable = False
+        if not usable or re.search(r"\s", text.strip()):
+            self.problem("url", f"should be an address such as {example}")
+        elif url.username is not None:
+            self.problem("url", "holds a login. Use username, with password_env or password_file")
+        else:
+            return url
+        return None
 
     def secret(self, key: str, default_env: str = "") -> str | None:
         """A secret from `KEY_file` or the variable named by `KEY_env`, never from the table."""

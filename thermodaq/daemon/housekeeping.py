@@ -30,7 +30,7 @@ def tidy(store: Store, plan: StoragePlan, now: int, needed: Mapping[str, int] | 
     """
     outcome = Outcome()
     try:
-        folders = {folder: list_segments(folder) for folder in store.path.glob("streams/*/r*")}
+        folders = {folder: list_segments(folder) for folder in store.folders()}
         # Retention goes first, because on a full disk sealing fails.
         if needed is not None and (plan.keep or plan.limit):
             _expire(store, folders, plan, now, needed, outcome)

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 
 from thermodaq.core.flags import FAULTS, describe
 from thermodaq.core.frame import Frame
@@ -12,23 +12,31 @@ from thermodaq.daemon.context import Context
 from thermodaq.daemon.cursor import Follower
 from thermodaq.journal.writer import Writer
 from thermodaq.processors.engine import Engine
+from thermodaq.processors.replay import replay
 
 TICK = 0.5  # the least time between commits without rows, in seconds
 TURN = 0.25  # batches are sized to take about this long, so that a slow method is not a hang
+FAREWELL = 1.5  # seconds for the last rows when told to stop; the rest wait in the journal
 DUE_SOON = 14 * 86_400 * SECOND
 
 
 async def run(context: Context) -> None:
-    async with asyncio.TaskGroup() as tasks:
-        for plan, recipe in context.settings(list[tuple[ProcessorPlan, str]]):
-            tasks.create_task(_serve(context, plan, recipe))
-
-
-async def _serve(context: Context, plan: ProcessorPlan, recipe: str) -> None:
-    with context.writer(plan.name) as writer:
-        service = _Service(context, plan, recipe, writer)
-        with closing(context.follow(service.starts(), service.health)) as follower:
-            await service.run(follower)
+    with ExitStack() as stack:
+        services = [
+            _Service(context, plan, recipe, stack.enter_context(context.writer(plan.name)))
+            for plan, recipe in context.settings(list[tuple[ProcessorPlan, str]])
+        ]
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for service in services:
+                    follower = context.follow(service.starts(), service.health)
+                    tasks.create_task(service.run(stack.enter_context(closing(follower))))
+        except asyncio.CancelledError:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(FAREWELL):
+                    for service in services:  # in feeding order
+                        await service.finish()
+            raise
 
 
 class _Service:
@@ -36,10 +44,23 @@ class _Service:
         self.context, self.writer = context, writer
         self.plan, self.recipe = plan, recipe
         self.health = context.health[self.plan.name]
-        self.engine = Engine(self.plan, self._note_error, writer.state, writer.head.watermark)
+        self.engine = self._resumed()
         self._batch = 64
         self._committed_at = self._reported_at = 0.0
         self._faults, self._error = 0, ""  # of the latest row
+
+    def _resumed(self) -> Engine:
+        return Engine(self.plan, self._note_error, self.writer.state, self.writer.head.watermark)
+
+    async def finish(self) -> None:
+        """Compute what the journal still holds, so that a stopped lab's results are complete."""
+        self.engine = self._resumed()
+        with ExitStack() as stack:
+            streams, store = self.engine.aligner.watermarks, self.context.store
+            inputs = {stream: stack.enter_context(store.reader(stream)) for stream in streams}
+            for results in replay(self.engine, inputs):
+                await self._commit(results)
+                await asyncio.sleep(0)
 
     def starts(self) -> dict[str, int]:
         for stream in self.engine.aligner.watermarks:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from typing import Any
@@ -29,6 +30,7 @@ from thermodaq.daemon.recorder import DRIFTING, Recorder
 TIDY_EVERY = 5.0
 EVENT_CHANNELS = {"component": LABEL, "level": LABEL, "kind": TEXT, "message": TEXT}
 log = logging.getLogger("thermodaq.events")
+_STOP_ORDER = {"instrument": 0, "remote": 0, "processor": 1}
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 
 
@@ -96,7 +98,12 @@ class Supervisor:
 
     async def _stop(self, names: list[str] | None) -> None:
         leaving = [name for name in self._children if names is None or name in names]
-        await asyncio.gather(*(self._children[name][0].stop() for name in leaving))
+        stages = defaultdict(list)
+        for name in leaving:  # upstream first, so that each can finish the other's last rows
+            kind = next(iter(self._children[name][0].plan.components.values()))
+            stages[_STOP_ORDER.get(kind, 2), name if kind == "processor" else ""].append(name)
+        for stage in sorted(stages, key=lambda stage: stage[0]):
+            await asyncio.gather(*(self._children[name][0].stop() for name in stages[stage]))
         for name in leaving:
             del self._children[name]
 

@@ -80,6 +80,15 @@ class Store:
         number = self.revisions(stream)[-1].number if revision is None else revision
         return self.path / "streams" / stream / f"r{number}"
 
+    def folders(self) -> list[Path]:
+        """Of every revision of every stream, except any that reprocessing is still writing."""
+        revised = self.all_revisions()
+        return [
+            self.folder(stream, revision.number)
+            for stream in self.streams()
+            for revision in revised.get(stream, [Revision()])
+        ]
+
     def reader(self, stream: str, revision: int | None = None) -> Reader:
         """A stream that does not exist yet reads as empty. The current revision by default."""
         folder = self.folder(stream, revision)

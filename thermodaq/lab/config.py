@@ -9,6 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from thermodaq.alerts.planning import plan_alerts
+from thermodaq.bus.settings import read_broker
 from thermodaq.core import units
 from thermodaq.core.errors import ConfigError, Problem, suggest
 from thermodaq.core.plan import (
@@ -71,7 +72,7 @@ class _Loader:
         self.taken = dict.fromkeys(RESERVED, "thermodaq itself")
         table, self.bus = root.section("lab"), root.section("bus")
         data = table.file("data") or root.folder / "data"
-        broker = installation.read_broker(self.bus) if self.bus.table else None
+        broker = read_broker(self.bus) if self.bus.table else None
         site = Site(installation.lab_name(table, "name", "lab"), str(data), broker)
         hang_timeout = max(table.duration("hang_timeout", 20.0), 3.0)
         storage = installation.read_storage(root.section("storage"))

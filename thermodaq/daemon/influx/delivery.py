@@ -26,6 +26,7 @@ class Unavailable(UserError):
     def __init__(self, server: Server, answer: Answer) -> None:
         plan, said = server.plan, f"{answer.status} {answer.text}".strip()
         self.retry_after = answer.retry_after
+        self.busy = answer.status == 429 or answer.status >= 500
         if answer.status == 0:
             self.cause, message = "unreachable", f"cannot reach {plan.url}: {answer.text}"
         elif answer.status in (401, 403):

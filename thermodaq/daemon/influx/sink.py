@@ -3,11 +3,9 @@
 import asyncio
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 
-import msgspec
-
-from thermodaq.core.files import write_atomically
 from thermodaq.core.health import Level
 from thermodaq.core.plan import InfluxPlan
 from thermodaq.core.times import BEGINNING
@@ -15,26 +13,19 @@ from thermodaq.daemon.context import Context
 from thermodaq.daemon.cursor import Follower
 from thermodaq.daemon.influx import lines
 from thermodaq.daemon.influx.delivery import Delivery, Unavailable
+from thermodaq.daemon.influx.places import Places
 from thermodaq.daemon.influx.server import Server
 
 NAME = "influxdb"
 BATCH_BYTES = 2**20
+FAREWELL = 1.5  # seconds for the last rows when told to stop; the rest wait in the journal
 LINGER = 0.5  # seconds between small batches
 SAVE_EVERY = 10.0  # lines sent since then are sent again after a crash, which changes nothing
 LONGEST_DELAY, LONGEST_RETRY_AFTER = 10.0, 3600.0
 
 
-class Place(msgspec.Struct):
-    revision: int = 1
-    time: int = BEGINNING
-
-
 async def run(context: Context) -> None:
-    sink = _Sink(context)
-    try:
-        await sink.run()
-    finally:
-        sink.save()
+    await _Sink(context).run()
 
 
 class _Sink:
@@ -44,10 +35,8 @@ class _Sink:
         self.server = Server(self.plan, lambda news: self._from_thread("created", news, "info"))
         self.delivery = Delivery(self.server, context.store.path, self._note_refusal)
         self._loop = asyncio.get_running_loop()
-        self._file = context.store.path / "state" / "influxdb.json"
-        self._destinations = self._load()
-        destination = f"{self.plan.url} {self.plan.bucket} {context.site.name}"
-        self.places = self._destinations.setdefault(destination, {})
+        warn = partial(self._from_thread, "places", level="warning")
+        self.places = Places(context.store, self.plan, context.site.name, warn)
         self._follower: Follower | None = None
         self._in_hand = 0  # rows read but not yet acknowledged
         self._saved_at = time.monotonic()
@@ -59,46 +48,38 @@ class _Sink:
         streams = sorted({*self.context.plan.reads, *store.streams()})
         self.health.positions = dict.fromkeys(streams, BEGINNING)
         for stream in streams:
-            await self._catch_up_with_revisions(stream)
+            await self._persistently(partial(self.places.follow_revisions, stream, self.server))
         self.health.positions = {stream: self.places[stream].time for stream in streams}
         # Should a stream be reprocessed from here on, the supervisor restarts this worker.
         self._follower = self.context.follow(self.health.positions, self.health)
         with closing(self._follower):
-            await self._pump(self._follower)
+            try:
+                await self._pump(self._follower)
+            finally:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._flush(), FAREWELL)
+                self.places.save()
 
-    async def _catch_up_with_revisions(self, stream: str) -> None:
-        """Remove what reprocessing has outdated, and go back to send its replacement."""
-        history = self.context.store.revisions(stream)
-        place = self.places.setdefault(stream, Place())
-        newer = [revision for revision in history if revision.number > place.revision]
-        if not newer:
+    async def _flush(self) -> None:
+        """Start again from what is acknowledged, since a batch may have been cut off."""
+        if self.health.state == "down":
             return
-        after = min(revision.same_until for revision in newer)
-
-        def delete() -> None:
-            answer = self.server.delete(stream, self.context.site.name, after)
-            if answer.status in (400, 403, 404, 405, 501):
-                news = f"new values of {stream} overwrite the old, but points that lost their value"
-                self._from_thread("stale-points", f"{news} remain: {answer.text}", "warning")
-            elif not answer.ok:
-                raise Unavailable(self.server, answer)
-
-        await self._persistently(delete)
-        self.places[stream] = Place(history[-1].number, min(place.time, after))
+        with closing(self.context.follow(self.health.positions, self.health)) as follower:
+            while (gathered := await self._gather(follower))[1]:
+                await self._deliver(*gathered)
 
     async def _pump(self, follower: Follower) -> None:
         """Encode the next batch while the last is on its way."""
         async with asyncio.TaskGroup() as tasks:
             sending = None
             while True:
-                batch, rows = await self._gather(follower)
-                reached = {stream: cursor.time for stream, cursor in follower.cursors.items()}
+                batch, rows, reached = await self._gather(follower)
                 if sending is not None:
                     await sending
                 sending = tasks.create_task(self._deliver(batch, rows, reached))
                 await asyncio.sleep(0 if len(batch) >= BATCH_BYTES else LINGER)
 
-    async def _gather(self, follower: Follower) -> tuple[bytes, int]:
+    async def _gather(self, follower: Follower) -> tuple[bytes, int, dict[str, int]]:
         parts, size, rows, more = [], 0, 0, True
         while more and size < BATCH_BYTES and rows < 100_000:
             more = False
@@ -112,7 +93,7 @@ class _Sink:
                 if len(encoded.data) > BATCH_BYTES // 8:
                     await asyncio.sleep(0)
         self._in_hand += rows
-        return b"".join(parts), rows
+        return b"".join(parts), rows, {s: cursor.time for s, cursor in follower.cursors.items()}
 
     async def _deliver(self, batch: bytes, rows: int, reached: dict[str, int]) -> None:
         if batch:
@@ -130,7 +111,8 @@ class _Sink:
         else:
             self.health.set("ok")
         if time.monotonic() - self._saved_at > SAVE_EVERY:
-            self.save()
+            self._saved_at = time.monotonic()
+            self.places.save()
 
     async def _persistently(self, attempt: Callable[[], None]) -> None:
         delay = 0.25
@@ -158,20 +140,3 @@ class _Sink:
 
     def _from_thread(self, kind: str, message: str, level: Level) -> None:
         self._loop.call_soon_threadsafe(self.context.event, NAME, kind, message, level)
-
-    def _load(self) -> dict[str, dict[str, Place]]:
-        try:
-            return msgspec.json.decode(self._file.read_bytes(), type=dict[str, dict[str, Place]])
-        except FileNotFoundError:
-            return {}
-        except msgspec.DecodeError as error:
-            message = f"{self._file} is damaged ({error}), so everything is sent again"
-            self.context.event(NAME, "damage", message, "warning")
-            return {}
-
-    def save(self) -> None:
-        self._saved_at = time.monotonic()
-        try:
-            write_atomically(self._file, msgspec.json.encode(self._destinations))
-        except OSError as error:
-            self.context.event(NAME, "disk", f"cannot save its place: {error.strerror}", "warning")

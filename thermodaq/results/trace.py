@@ -1,0 +1,229 @@
+"""Where a value came from: its raw rows, calibrations, software and uncertainty budget."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from thermodaq.core import units
+from thermodaq.core.block import Block
+from thermodaq.core.errors import UserError, suggest
+from thermodaq.core.flags import Flag, describe
+from thermodaq.core.frame import Column, is_text
+from thermodaq.core.plan import InputPlan, ProcessorPlan
+from thermodaq.core.rounding import rounded
+from thermodaq.core.times import BEGINNING, END, SECOND, iso, parse_time
+from thermodaq.journal.reader import Reader
+from thermodaq.journal.store import Store
+
+MAX_ROWS = 500  # in one whole trace
+
+
+class Contribution(Struct):
+    source: str
+    u: float  # in the value's unit
+    share: float  # of the variance
+
+
+class Value(Struct):
+    channel: str
+    value: float | str | None
+    u: float | None
+    unit: str
+    flag: str
+    budget: list[Contribution]  # the largest first
+
+
+class Calibration(Struct):
+    valid_from: str
+    due: str | None
+    certificate: str | None
+
+
+class Input(Struct):
+    """The `count` rows behind one input, from `first` to `last`, with the last few traced."""
+
+    name: str
+    stream: str
+    channel: str
+    count: int = 0
+    first: str | None = None
+    last: str | None = None
+    rows: list["Trace"] = []
+
+
+class Trace(Struct):
+    stream: str
+    time: str
+    row: int
+    revision: int
+    values: list[Value]
+    kind: str  # instrument, processor or remote
+    source: str  # the driver and port, the method, or the other lab
+    version: str  # of thermodaq
+    recipe: str  # names the file in the data folder's recipes/ that has every setting
+    params: dict[str, Any] = {}  # as written; others had the method's defaults
+    calibrations: list[Calibration] = []  # those that gave any of the params
+    inputs: list[Input] = []
+
+
+def trace(store: Store, stream: str, time: int, channel: str | None = None, rows: int = 3) -> Trace:
+    """Trace the row nearest to `time`, following at most `rows` rows of each input."""
+    store.require(stream)
+    with store.reader(stream) as reader:
+        later = reader.read(min(time, END - 1), limit=1)
+        found = [reader.latest(time), _row(later, 0) if len(later.rows) else None]
+    if not any(found):
+        raise UserError(f"{stream} has no rows yet")
+    nearest = min(filter(None, found), key=lambda block: abs(int(block.rows.time[0]) - time))
+    if channel is not None and channel not in nearest.rows.columns:
+        raise UserError(f"{stream} has no {channel!r}. {suggest(channel, nearest.rows.columns)}")
+    return _Tracer(store, rows).follow(nearest, channel)
+
+
+def _row(block: Block, index: int) -> Block:
+    time = int(block.rows.time[index])
+    return block.between(time - 1, time)
+
+
+@dataclass
+class _Tracer:
+    store: Store
+    rows_per_input: int
+    allowance: int = MAX_ROWS
+
+    def follow(self, row: Block, channel: str | None) -> Trace:
+        self.allowance -= 1
+        recipe = self.store.recipe(row.recipe)
+        plan, time = recipe.get("plan", {}), int(row.rows.time[0])
+        driver = plan.get("settings", {}).get("source") or plan.get("driver")
+        source = f"{driver} on {plan['port']}" if driver else plan.get("method") or plan.get("lab")
+        found = Trace(
+            row.stream,
+            iso(time, exact=True),
+            row.first,
+            self.store.revisions(row.stream)[-1].number,
+            [_value(name, c) for name, c in row.rows.columns.items() if channel in (None, name)],
+            recipe.get("kind", ""),
+            source or "",
+            recipe.get("version", ""),
+            row.recipe,
+        )
+        if found.kind == "processor":
+            processor = msgspec.convert(plan, ProcessorPlan)
+            found.params, found.calibrations = _in_force(processor, time)
+            found.inputs = self._inputs(processor, row)
+        return found
+
+    def _inputs(self, plan: ProcessorPlan, row: Block) -> list[Input]:
+        time = int(row.rows.time[0])
+        # A summary says how far back, and sometimes ahead, its rows reach.
+        summary = row.rows.columns if "count" in row.rows.columns else {}
+        start, end = time - _length(summary.get("duration")), time + _length(summary.get("ahead"))
+        inputs = []
+        for name, source in plan.inputs.items():
+            with self.store.reader(source.stream) as reader:
+                if source.mean_over is None:
+                    in_force = _present(reader, source.channel, start)
+                    after = int(in_force.rows.time[0]) - 1 if in_force else start
+                else:
+                    after = start - self._interval(plan, source, start)
+                    if not len(reader.read(after, 1).between(after, end).rows):
+                        in_force = _present(reader, source.channel, end)
+                        after = int(in_force.rows.time[0]) - 1 if in_force else after
+                inputs.append(self._input(name, source, reader.blocks(max(after, BEGINNING), end)))
+        return inputs
+
+    def _interval(self, plan: ProcessorPlan, source: InputPlan, time: int) -> int:
+        if not isinstance(source.mean_over, str):
+            return round((source.mean_over or 0) * SECOND)
+        timer = plan.inputs[source.mean_over]
+        with self.store.reader(timer.stream) as reader:
+            found = _present(reader, timer.channel, time)
+        return _length(found.rows.columns[timer.channel] if found else None)
+
+    def _input(self, name: str, source: InputPlan, blocks: Iterator[Block]) -> Input:
+        found = Input(name, source.stream, source.channel)
+        shown: list[Block] = []
+        for block in blocks:
+            if len(present := _present_rows(block, source.channel)):
+                found.count += len(present)
+                found.first = found.first or iso(block.rows.time[present[0]], exact=True)
+                found.last = iso(block.rows.time[present[-1]], exact=True)
+                shown += [_row(block, index) for index in present[-self.rows_per_input :]]
+                del shown[: -self.rows_per_input]
+        found.rows = [self.follow(row, source.channel) for row in shown if self.allowance > 0]
+        return found
+
+
+def _length(duration: Column | None) -> int:
+    if duration is None or not duration.valid[0]:
+        return 0
+    return round(float(units.convert(duration, "s").values[0]) * SECOND)
+
+
+def _present_rows(block: Block, channel: str) -> Any:
+    return np.flatnonzero((block.rows.column(channel, "").flags & int(Flag.ABSENT)) == 0)
+
+
+def _present(reader: Reader, channel: str, time: int) -> Block | None:
+    for block in reader.backwards(time):
+        if len(present := _present_rows(block, channel)):
+            return _row(block, present[-1])
+    return None
+
+
+def _value(channel: str, column: Column) -> Value:
+    u = None if is_text(column.unit) or math.isnan(column.u[0]) else float(column.u[0])
+    amounts = {source: abs(float(error.amount[0])) for source, error in column.errors.items()}
+    budget = [Contribution(s, x, (x / u) ** 2) for s, x in amounts.items() if x and u]
+    budget.sort(key=lambda contribution: -contribution.u)
+    value = column.values.tolist()[0] if column.valid[0] else None
+    return Value(channel, value, u, column.unit, describe(column.flags[0]), budget)
+
+
+def _in_force(plan: ProcessorPlan, time: int) -> tuple[dict[str, Any], list[Calibration]]:
+    dated = {parse_time(e["valid_from"]): e for e in plan.settings.get("calibrations", [])}
+    params: dict[str, Any] = {}
+    calibrations: list[Calibration] = []
+    for start in sorted((start for start in dated if start <= time), reverse=True):
+        entry = dated[start]
+        if entry.get("params", {}).keys() - params.keys() or not calibrations:
+            calibrations.append(Calibration(iso(start), entry.get("due"), entry.get("certificate")))
+        params = entry.get("params", {}) | params
+    return plan.settings.get("params", {}) | params, calibrations
+
+
+def as_text(found: Trace, indent: str = "", *, budget: bool = True) -> Iterator[str]:
+    """The lines that `thermodaq trace` prints."""
+    for value in found.values:
+        number = isinstance(value.value, float)
+        shown = rounded(float(value.value or 0), value.u, value.unit) if number else value.value
+        flag = f" [{value.flag}]" if value.flag else ""
+        shown = "no value" if shown is None else shown if number else repr(shown)
+        yield f"{indent}{found.stream}.{value.channel} = {shown}{flag}"
+        for part in value.budget if budget else ():
+            yield f"{indent}    {part.share:6.1%}  {part.u:.2g} {value.unit}  {part.source}"
+    made = f"{found.source}, thermodaq {found.version}" if found.source else "thermodaq"
+    revision = f", revision {found.revision}" if found.kind == "processor" else ""
+    yield f"{indent}  row {found.row}{revision} at {found.time}, from {made}"
+    for calibration in found.calibrations:
+        certificate = f", certificate {calibration.certificate}" if calibration.certificate else ""
+        due = f", due {calibration.due}" if calibration.due else ""
+        yield f"{indent}  calibration valid from {calibration.valid_from}{certificate}{due}"
+    for name, given in found.params.items():
+        uncertain = isinstance(given, dict) and "u" in given
+        written = f"{given['value']} ± {given['u']}" if uncertain else given
+        yield f"{indent}  {name} = {written}"
+    for source in found.inputs:
+        if source.count == 1:
+            yield f"{indent}  {source.name}:"
+        else:
+            span = f" from {source.first} to {source.last}, ending with" if source.count else ""
+            yield f"{indent}  {source.name}: {source.count} rows of {source.stream}{span}"
+        for row in source.rows:
+            yield from as_text(row, f"{indent}    ", budget=False)
