@@ -10,7 +10,7 @@ from thermodaq.core.errors import suggest
 from thermodaq.core.frame import is_text
 from thermodaq.core.plan import ChannelPlan
 from thermodaq.core.section import Section
-from thermodaq.drivers.recorder import Scaling
+from thermodaq.drivers.intake import Scaling
 
 MAX_CHANNELS = 1000
 

@@ -62,19 +62,19 @@ class DmaDriver(Driver):
         return {"measure": section.get("measure", bool, False)}
 
     async def read(self) -> Reading | None:
-        self.recorder.add(await self.link.ask("getrawdata", _live))
+        self.intake.add(await self.link.ask("getrawdata", _live))
         idle = self.options["measure"] and await self._is_idle()
         if "result" not in self.state:
             data = await self.link.ask("getdata")
             if data.lower() != "no new data available":
                 # The meter gives a result once, so it is kept until its columns are known.
                 self.state["result"] = data
-                self.recorder.save()
+                self.intake.save()
         if "result" in self.state:
             head, units = await self.link.ask("getdatahead"), await self.link.ask("getdataunit")
-            self.recorder.add(self._result(head, units))
+            self.intake.add(self._result(head, units))
         if idle and "started" not in (answer := await self.link.ask("start")).lower():
-            self.recorder.note(BadReply.cause, f"it would not start: {shown(answer)}")
+            self.intake.note(BadReply.cause, f"it would not start: {shown(answer)}")
         return None
 
     def _result(self, head: str, units: str) -> Reading:
@@ -82,10 +82,10 @@ class DmaDriver(Driver):
         try:
             reading = parse_result(head, units, data)
         except BadReply as error:
-            self.recorder.note(error.cause, str(error))
+            self.intake.note(error.cause, str(error))
             return {name: Flag.INVALID for name, _ in _COLUMNS.values()}
         if Flag.INVALID in [value for value in reading.values() if isinstance(value, Flag)]:
-            self.recorder.note(BadReply.cause, f"the result {shown(data)} in {shown(units)}")
+            self.intake.note(BadReply.cause, f"the result {shown(data)} in {shown(units)}")
         return reading
 
     async def _is_idle(self) -> bool:

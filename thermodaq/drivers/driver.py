@@ -12,8 +12,8 @@ from thermodaq.core.outlet import Value
 if TYPE_CHECKING:
     from thermodaq.core.section import Section
     from thermodaq.drivers.channels import Channel
+    from thermodaq.drivers.intake import Intake
     from thermodaq.drivers.link import Link
-    from thermodaq.drivers.recorder import Recorder
 
 Reading = Mapping[str, Value]
 
@@ -38,10 +38,10 @@ class Driver:
     wired: ClassVar[bool] = True  # False for a source with no `port`, and so no `self.link`
     link: "Link"
 
-    def __init__(self, options: dict[str, Any], recorder: "Recorder") -> None:
+    def __init__(self, options: dict[str, Any], intake: "Intake") -> None:
         self.options = options
-        self.recorder = recorder
-        self.state = recorder.state  # plain data, saved with the rows and restored at start
+        self.intake = intake
+        self.state = intake.state  # plain data, saved with the rows and restored at start
 
     @classmethod
     def configure(cls, section: "Section", channels: Mapping[str, "Channel"]) -> dict[str, Any]:

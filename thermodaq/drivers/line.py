@@ -11,7 +11,7 @@ from thermodaq.core.flags import FAULTS, Flag
 from thermodaq.core.outlet import Value
 from thermodaq.drivers.driver import Driver, Reading, Rows
 from thermodaq.drivers.faults import BadReply, NoReply, shown
-from thermodaq.drivers.recorder import Recorder
+from thermodaq.drivers.intake import Intake
 from thermodaq.drivers.replies import MAX_RECORD, Facts, Parser, Template, status_flag
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ def rows_of(readings: Sequence[Reading], channels: Mapping[str, bool]) -> Rows:
 class LineDriver(Driver):
     """Any instrument that answers text commands with lines of text, or streams them."""
 
-    def __init__(self, options: dict[str, Any], recorder: Recorder) -> None:
-        super().__init__(options, recorder)
+    def __init__(self, options: dict[str, Any], intake: Intake) -> None:
+        super().__init__(options, intake)
         self.script = script = msgspec.convert(options, Script)
         self.queries = [(step.send, script.parser(step)) for step in script.queries]
 
@@ -121,7 +121,7 @@ class LineDriver(Driver):
         if failed and all(aspect == "flag" for _, aspect in facts):
             raise failed[0]
         for fault in failed:
-            self.recorder.note(fault.cause, str(fault))
+            self.intake.note(fault.cause, str(fault))
         return self.reading(facts)
 
     @staticmethod
@@ -145,7 +145,7 @@ class LineDriver(Driver):
                     value = value * conversion[0] + conversion[1]
                 else:
                     message = f"{name} came in {shown(str(word))}, which `units` cannot convert"
-                    self.recorder.note(BadReply.cause, message)
+                    self.intake.note(BadReply.cause, message)
                     flag |= Flag.INVALID
             if flag and flag & FAULTS:
                 reading[name] = Flag(flag)
@@ -173,7 +173,7 @@ class LineDriver(Driver):
                 faults.append(str(error))
                 readings.append(dict.fromkeys(self.script.channels, Flag.INVALID))
         if faults:
-            self.recorder.note(BadReply.cause, faults[0], len(faults))
+            self.intake.note(BadReply.cause, faults[0], len(faults))
         return rows_of(readings, self.script.channels)
 
 

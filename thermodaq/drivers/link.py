@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import re
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
@@ -17,6 +18,7 @@ T = TypeVar("T")
 Take = Callable[[bytearray], T | None]
 MAX_LINE = 2**16
 PADDING = " \t\r\n\0\x11\x13"  # with the NUL, XON and XOFF that some instruments leave in
+IDENTIFY_TIMEOUT = 10.0  # seconds, however long a measurement may take
 QUIET = 3  # timeouts of silence after which no lost reply is expected any more
 
 
@@ -112,9 +114,9 @@ class Link:
             return line
 
         try:
-            return await self.exchange(
-                self.settings.identify, take, tagged=bool(self.settings.identity)
-            )
+            if not self.settings.identity:
+                return await self.exchange(self.settings.identify, take)
+            return await self._transact(self.settings.identify, take, IDENTIFY_TIMEOUT)
         except NoReply as error:
             if not others:
                 raise
@@ -188,9 +190,9 @@ class Link:
         if moment > self._now():
             await self.wire.idle(moment - self._now())
 
-    async def _transact(self, request: str | bytes, take: Take[T]) -> T:
+    async def _transact(self, request: str | bytes, take: Take[T], longest: float = math.inf) -> T:
         await self._wait_until(self._free_at)
-        timeout = self.settings.timeout
+        timeout = min(self.settings.timeout, longest)
         async with self.wire.turn:
             if self.wire.shared:  # the pause also follows a neighbour's reply
                 await self._wait_until(self.wire.last_heard + self.settings.pause)
@@ -201,7 +203,11 @@ class Link:
             try:
                 reply = await self._receive(take, deadline)
             except BadReply:
-                self._free_at = deadline  # the true reply may follow the noise
+                # The true reply may follow the noise: wait it out, or ask past it if quicker.
+                if self.settings.identity and timeout > 1:
+                    self._adrift = True
+                else:
+                    self._free_at = deadline
                 raise
             self._free_at = self._now() + self.settings.pause
             if reply is not None:

@@ -13,7 +13,7 @@ from thermodaq.core.flags import Flag
 from thermodaq.core.outlet import Value
 from thermodaq.drivers.driver import Driver, Reading
 from thermodaq.drivers.faults import BadReply, LinkLost, NoReply
-from thermodaq.drivers.recorder import Recorder
+from thermodaq.drivers.intake import Intake
 from thermodaq.drivers.wire import is_socket
 
 if TYPE_CHECKING:
@@ -121,8 +121,8 @@ class ModbusDriver(Driver):
 
     defaults: Mapping[str, Any] = {"pause": "5 ms"}  # 3.5 characters at 9600 baud, rounded up
 
-    def __init__(self, options: dict[str, Any], recorder: Recorder) -> None:
-        super().__init__(options, recorder)
+    def __init__(self, options: dict[str, Any], intake: Intake) -> None:
+        super().__init__(options, intake)
         self.groups = msgspec.convert(options["groups"], list[list[Field]])
         self.tcp = options["protocol"] == "tcp"
         self.framer = (FramerSocket if self.tcp else FramerRTU)(DecodePDU(is_server=False))
@@ -184,7 +184,7 @@ class ModbusDriver(Driver):
                 except NoReply as error:
                     timeouts.append(NoReply(f"register {first}: {error}"))
                 except BadReply as error:
-                    self.recorder.note(error.cause, f"register {first}: {error}")
+                    self.intake.note(error.cause, f"register {first}: {error}")
             for field in group:
                 if data is None or (field.is_fault and field.decode(data, first)):
                     invalid.add(field.channel)
@@ -193,5 +193,5 @@ class ModbusDriver(Driver):
         if timeouts and not values:
             raise timeouts[0]
         for timeout in timeouts:
-            self.recorder.note(timeout.cause, str(timeout))
+            self.intake.note(timeout.cause, str(timeout))
         return values | dict.fromkeys(invalid, Flag.INVALID)

@@ -155,9 +155,9 @@ class MqttDriver(Driver):
         try:
             async for message in messages:
                 if len(messages) >= MAX_QUEUED - 1:
-                    self.recorder.gap("messages came faster than they could be stored")
+                    self.intake.gap("messages came faster than they could be stored")
                 if message.retain:  # of unknown age, so it cannot be stamped
-                    self.recorder.outlet.health.count("retained")
+                    self.intake.outlet.health.count("retained")
                     continue
                 reading: dict[str, Value] = {}
                 for topic, fields in self.options["topics"].items():
@@ -174,5 +174,5 @@ class MqttDriver(Driver):
         except BadReply as error:
             reading, reason = dict.fromkeys(fields, Flag.INVALID), str(error)
         if reason:
-            self.recorder.note(BadReply.cause, f"{shown(payload)} on {shown(topic)}: {reason}")
+            self.intake.note(BadReply.cause, f"{shown(payload)} on {shown(topic)}: {reason}")
         return reading

@@ -16,8 +16,8 @@ from thermodaq.core.section import Section
 from thermodaq.drivers import profiles
 from thermodaq.drivers.channels import read_channels
 from thermodaq.drivers.driver import Driver
+from thermodaq.drivers.intake import Scaling
 from thermodaq.drivers.link import LinkSettings
-from thermodaq.drivers.recorder import Scaling
 from thermodaq.drivers.runtime import Settings
 from thermodaq.drivers.wire import WireSettings, host_and_port, is_socket, is_visa
 

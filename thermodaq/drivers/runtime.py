@@ -23,8 +23,8 @@ from thermodaq.drivers.faults import (
     WrongInstrument,
     shown,
 )
+from thermodaq.drivers.intake import Intake, Scaling
 from thermodaq.drivers.link import Link, LinkSettings
-from thermodaq.drivers.recorder import Recorder, Scaling
 from thermodaq.drivers.wire import Wire, WireSettings, make_wire
 
 FIRST_RETRY, LAST_RETRY = 0.1, 5.0  # seconds
@@ -52,9 +52,9 @@ class Instrument:
     def __init__(self, plan: InstrumentPlan, outlet: Outlet, wire: Wire | None) -> None:
         self.settings = settings = msgspec.convert(plan.settings, Settings)
         self.wire = wire
-        self.recorder = Recorder(plan, settings.scaling, outlet)
-        self.driver: Driver = plugins.load(plan.driver)(dict(settings.options), self.recorder)
-        self.link = Link(wire, settings.link, self.recorder.note) if wire else None
+        self.intake = Intake(plan, settings.scaling, outlet)
+        self.driver: Driver = plugins.load(plan.driver)(dict(settings.options), self.intake)
+        self.link = Link(wire, settings.link, self.intake.note) if wire else None
         if self.link:
             self.driver.link = self.link
         self._now = asyncio.get_running_loop().time
@@ -65,7 +65,7 @@ class Instrument:
         self._limit = HANG + (10 + 2 * len(plan.channels)) * settings.link.timeout
 
     async def run(self) -> None:
-        watchdog = asyncio.create_task(self.recorder.watch())
+        watchdog = asyncio.create_task(self.intake.watch())
         try:
             while True:
                 try:
@@ -89,23 +89,23 @@ class Instrument:
 
     def _failed(self, error: Exception) -> None:
         self._failures += 1
-        recorder, wire = self.recorder, self.wire
+        intake, wire = self.intake, self.wire
         message = str(error) if isinstance(error, Fault | UserError) else repr(error)
-        recorder.gap(message)
+        intake.gap(message)
         if isinstance(error, NoReply | BadReply):
-            recorder.note(error.cause, message)
-            if recorder.outlet.health.cause in (LinkLost.cause, PortBusy.cause):
-                recorder.down("no-data", message)
+            intake.note(error.cause, message)
+            if intake.outlet.health.cause in (LinkLost.cause, PortBusy.cause):
+                intake.down("no-data", message)
             if self._failures % self._patience or not wire:
                 return
             if not self.settings.every:  # reopening costs a line, and it may only be slow
                 self._patience *= 2
         else:
             cause = error.cause if isinstance(error, Fault) else "driver-error"
-            if recorder.outlet.health.cause != cause and not isinstance(error, Fault | UserError):
-                log.error("%s failed", recorder.outlet.health.name, exc_info=error)
-            recorder.outlet.health.count("errors")
-            recorder.down(cause, message)
+            if intake.outlet.health.cause != cause and not isinstance(error, Fault | UserError):
+                log.error("%s failed", intake.outlet.health.name, exc_info=error)
+            intake.outlet.health.count("errors")
+            intake.down(cause, message)
         if wire:
             in_use = self._now() - wire.last_heard < HANG and wire.shared
             if not in_use:
@@ -121,24 +121,24 @@ class Instrument:
             await self.driver.setup()
         opening = self.wire.openings if self.wire else self._opening + 1
         if self._opening and self._opening != opening:
-            self.recorder.outlet.health.count("reconnects")
-            self.recorder.outlet.event("reconnected", "connected and set up again")
+            self.intake.outlet.health.count("reconnects")
+            self.intake.outlet.event("reconnected", "connected and set up again")
         self._opening = opening
-        self.recorder.connected()
+        self.intake.connected()
 
     async def disconnect(self) -> None:
         try:
             async with asyncio.timeout(2):
                 await self.driver.close()
         except Exception as error:
-            self.recorder.note("driver-error", f"closing failed: {error!r}")
+            self.intake.note("driver-error", f"closing failed: {error!r}")
 
     def _unless_stuck(self) -> contextlib.AbstractAsyncContextManager[Any]:
         return asyncio.timeout(self._limit)
 
     async def _check_identity(self) -> None:
         assert self.link
-        saved, wanted = self.recorder.saved, self.settings.serial_number
+        saved, wanted = self.intake.saved, self.settings.serial_number
         identity = await self.link.identify()
         # Ask twice, or one garbled reply would be held against the instrument for ever.
         if identity != saved["identity"] and identity != (again := await self.link.identify()):
@@ -154,19 +154,21 @@ class Instrument:
             )
         if identity != saved["identity"]:
             saved["identity"] = identity
-            self.recorder.save()
-            self.recorder.outlet.event("identity", identity)
+            self.intake.save()
+            self.intake.outlet.event("identity", identity)
 
     async def read(self) -> bool:
         """Poll once. False if the reply was no reading."""
         try:
             async with self._unless_stuck():
                 result = await self.driver.read()
+        except UserError:
+            raise
         except (BadReply, ValueError) as error:
-            self.recorder.note(BadReply.cause, str(error))
-            self.recorder.add_invalid()
+            self.intake.note(BadReply.cause, str(error))
+            self.intake.add_invalid()
             return False
-        self.recorder.add(result)
+        self.intake.add(result)
         return True
 
     async def _poll(self) -> None:
@@ -178,21 +180,21 @@ class Instrument:
                 await (self.wire.idle(wait) if self.wire else asyncio.sleep(wait))
             if self.wire and self.wire.openings != self._opening:
                 raise LinkLost(f"{self.wire.settings.port} was opened again")
-            if wait > 0 and self._now() - self._due > max(every, 1.0):
-                self.recorder.gap("the computer was too busy to poll, or asleep")
+            if self.wire and wait > 0 and self._now() - self._due > max(every, 1.0):
+                self.intake.gap("the computer was too busy to poll, or asleep")
             # After a delay the pace starts afresh, so that no poll follows hard on another.
             late = self._now() - self._due > every / 2
             self._due = (self._now() if late else self._due) + every
             timeouts = self.link.timeouts if self.link else 0
             bad = 0 if await self.read() else bad + 1
             self._failures = 0
-            await self.recorder.outlet.room()
+            await self.intake.outlet.room()
             if self.link and self.link.timeouts != timeouts:
                 return
 
     async def _listen(self) -> None:
         # Only on a wire does silence hint at a power cut, which calls for a new set-up.
-        silence = self.recorder.max_age if self.wire else None
+        silence = self.intake.max_age if self.wire else None
         async with contextlib.aclosing(self.driver.stream()) as results:
             while True:
                 try:
@@ -204,9 +206,9 @@ class Instrument:
                     if waiting.expired():
                         raise NoReply("it sends nothing. If it is slow, raise max_age") from None
                     raise
-                self.recorder.add(result)
+                self.intake.add(result)
                 self._failures = 0
-                await self.recorder.outlet.room()
+                await self.intake.outlet.room()
 
 
 def wire_for(plan: InstrumentPlan) -> Wire | None:

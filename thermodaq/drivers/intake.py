@@ -36,7 +36,7 @@ class Scaling(Struct, frozen=True):
         return (value / round(divisor) if exact else value * self.scale) + self.offset
 
 
-class Recorder:
+class Intake:
     def __init__(
         self, plan: InstrumentPlan, scaling: Mapping[str, Scaling], outlet: Outlet
     ) -> None:
@@ -68,7 +68,8 @@ class Recorder:
         self._in_gap = True
 
     def save(self) -> None:
-        self.outlet.state = self.saved
+        if self.state or self.saved["identity"] or self.outlet.state is not None:
+            self.outlet.state = self.saved
 
     def add(self, result: Reading | Rows | None, time: int | None = None) -> None:
         if isinstance(result, Rows):
@@ -165,6 +166,16 @@ class Recorder:
         if (health.state, health.cause) != ("down", cause):
             self.outlet.event(cause, detail, "error")
         health.set("down", cause, detail)
+
+    def warn(self, cause: str, detail: str) -> None:
+        """Hold a warning for as long as there is a `detail`."""
+        health = self.outlet.health
+        if detail:
+            self._trouble = detail
+            if health.state != "down":
+                health.set("warning", cause, detail)
+        elif health.cause == cause:
+            health.set("ok")
 
     def connected(self) -> None:
         """The source is set up. Unless it may be silent for ever, only data makes it healthy."""
