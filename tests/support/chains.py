@@ -32,7 +32,7 @@ def readings(seconds=None, stream="raw", **channels):
             (*given, 0, 0)[:4] if isinstance(given, tuple) else (given, "text", 0, 0)
         )
         errors = {
-            f"{stream}.{name} {kind}": Error(np.zeros(count) + amount, draw)
+            f"{stream}.{name}.{kind}": Error(np.zeros(count) + amount, draw)
             for kind, amount, draw in (("noise", noise, time), ("calibration", u, 0 * time))
             if np.any(amount)
         }

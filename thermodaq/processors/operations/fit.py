@@ -119,7 +119,7 @@ def _constants(problem: _Problem, time: np.ndarray) -> dict[str, Column]:
     root = _square_root(np.where(np.outer(known, known), covariance, 0.0))
     draw = int(scatter.draw_of(time, fitted.observed, fitted.predicted)[0])
     for name, amounts in zip(fitted.values, root.T, strict=True):
-        source = f"{problem.model.name}.{name} scatter"
+        source = f"{problem.model.name}.{name}.scatter"
         add(source, draw, dict(zip(fitted.values, amounts, strict=True)))
     given = [*problem.data.values(), *problem.numbers.values()]
     flags = np.bitwise_or.reduce(np.concatenate([inherited_flags([c], len(c)) for c in given]))

@@ -1,5 +1,6 @@
 """Plateaus, replicates and standards: one mean for each group of consecutive rows."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ RESULTS = {
     "duration": DURATION,
 }
 SIGNIFICANCE = Var("", "The chance of rejecting a good row per group; 0 keeps all", 0.01, (0, 0.2))
+_NOISE = re.compile(r"[. ](noise|scatter)( \(|$)")
 _FULL = "A group of this many rows is complete"
 _REFERENCE = "The key's value while the standard is measured; without it every row is a standard"
 
@@ -57,7 +59,7 @@ def _standard(group: Group, params: Params) -> Frame:
     result = _replicates(group, params)
 
     def frozen(column: Column) -> Column:
-        noise = [s for s in column.errors if {"noise", "scatter"} & set(s.split()[1:])]
+        noise = [s for s in column.errors if _NOISE.search(s)]
         return scatter.renamed(column, {source: f"{source} (standard)" for source in noise})
 
     return Frame(result.time, {name: frozen(c) for name, c in result.columns.items()})

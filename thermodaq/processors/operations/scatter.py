@@ -50,7 +50,7 @@ def with_scatter(result: Column, name: str, variance: float, draw: Ints) -> Colu
     """Add to one row the scatter that its declared errors leave unexplained."""
     if variance <= 0:
         return result
-    source = f"{name} scatter"
+    source = f"{name}.scatter"
     if source in result.errors:  # from an earlier average
         variance += float(result.errors[source].amount[0]) ** 2
     errors = {**result.errors, source: Error(np.array([math.sqrt(variance)]), draw)}

@@ -1,0 +1,88 @@
+"""Over 1,000 trials, the k = 2 interval holds the truth 93 to 98 % of the time."""
+
+import numpy as np
+import pytest
+
+from tests.support.chains import operate, readings, run_chain
+
+TRIALS = 1_000
+
+
+def assert_covers(values, u, truth):
+    assert len(values) == TRIALS
+    assert 0.93 <= np.mean(np.abs(np.array(values) - truth) <= 2 * np.array(u)) <= 0.98
+
+
+@pytest.mark.parametrize(
+    ("count", "declared"), [(2, 0), (3, 0), (25, 0), (3, 1), (25, 1), (3, 0.05), (10, 0.3)]
+)
+def test_a_mean_whether_its_noise_is_declared_undeclared_or_understated(count, declared):
+    noise = np.random.default_rng(count).normal(size=TRIALS * count)
+    means = operate("replicates", readings(x=(noise, "V", declared)), max_count=count).columns["x"]
+    assert_covers(means.values, means.u, 0)
+
+
+def test_a_mean_of_readings_that_an_instrument_has_filtered():
+    from scipy.signal import lfilter
+
+    noise = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=TRIALS * 200))
+    rows = readings(x=(noise, "V"))
+    means = operate("plateau", rows, max_count=200, significance=0).columns["x"]
+    assert_covers(means.values, means.u, 0)
+
+
+def densimeter(standard_density):
+    def bracket(sample):
+        inputs = {name: f"plateaus.{name}" for name in ("tau", "valve", "duration")}
+        params = {"reference": "w", "samples": [sample]}
+        return {"method": "bracket", "inputs": inputs, "params": params}
+
+    def periods(stream):
+        return {"tau": f"{stream}.tau", "water": f"{stream}.tau_reference"}
+
+    excess = {"value": f"{standard_density} kg/m^3", "u": "0.02 kg/m^3"}
+    return {
+        "plateaus": {"method": "plateau", "inputs": {"tau": "raw.tau", "valve": "raw.valve"}},
+        "standards": bracket("k"),
+        "samples": bracket("s"),
+        "measured": {
+            "method": "formula",
+            "inputs": periods("standards"),
+            "params": {"expression": "excess/(tau^2 - water^2)", "excess": excess},
+        },
+        "constant": {"method": "standard", "inputs": {"k": "measured.value"}},
+        "density": {
+            "method": "formula",
+            "inputs": periods("samples") | {"k": "constant.k"},
+            "params": {"expression": "k*(tau^2 - water^2)"},
+        },
+        "point": {"method": "replicates", "inputs": {"excess": "density.value"}},
+    }
+
+
+def test_a_densimeters_chain_with_random_calibration_errors():
+    """The counter's gain, the standard's certificate and the noise are drawn anew each time."""
+    chance, valve = np.random.default_rng(0), np.repeat(list("wkwswsw"), 4)
+    excess = np.select([valve == "k", valve == "s"], [40.0, 60.0], 0.0)
+    found = {"density": [], "point": []}
+    for _ in range(TRIALS):
+        true = np.sqrt(3000**2 + excess / 2e-4)
+        tau = true * chance.normal(1, 1e-3) + chance.normal(0, 0.03, len(true))
+        raw = readings(tau=(tau, "us", 0.03, 1e-3 * tau), valve=valve.tolist())
+        streams = run_chain({"raw": raw}, densimeter(chance.normal(40, 0.02)))
+        for name, results in found.items():
+            column = next(iter(streams[name].columns.values()))
+            results.append((column.values[0], column.u[0]))
+    for results in found.values():
+        assert_covers(*zip(*results, strict=True), 60)
+
+
+def test_a_fit_to_few_points_with_random_calibration_errors():
+    chance, m = np.random.default_rng(0), np.linspace(0.2, 1.6, 8)
+    molality = np.outer(chance.normal(1, 0.002, TRIALS), m).ravel()
+    value = 91 - 5 * m + chance.normal(0, 0.02, (TRIALS, 8)) / m**0.5
+    value = (value + chance.normal(0, 0.01, (TRIALS, 1))).ravel()
+    rows = readings(molality=(molality, "mol/kg", 0, 0.002 * molality), value=(value, "V", 0, 0.01))
+    fits = operate("fit", rows, model="infinite-dilution", every=0, max_count=8).columns
+    assert_covers(fits["intercept"].values, fits["intercept"].u, 91)
+    assert_covers(fits["slope"].values, fits["slope"].u, -5)
