@@ -1,7 +1,6 @@
 """Samples against references: bracketing, and runs on a common grid."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.chains import bound, fail, operate, readings
