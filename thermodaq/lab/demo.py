@@ -1,17 +1,23 @@
 """A simulated rig, on its own or with a whole lab around it."""
 
 import asyncio
+import re
 import shlex
 import socket
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from msgspec.structs import asdict
+
 from thermodaq.core.errors import UserError
+from thermodaq.core.section import Section
 from thermodaq.journal.store import Store
+from thermodaq.lab.site import read_influx
 from thermodaq.lab.stopping import Stopping
 from thermodaq.lab.ticker import Ticker
 from thermodaq.simulator import Simulation, simulate
+from thermodaq.simulator.faults import Fault
 from thermodaq.simulator.rig import find_rig
 
 HOST, PORT = "127.0.0.1", 8750
@@ -29,15 +35,15 @@ def run_demo(
     listen: str | None,
 ) -> None:
     kind = find_rig(rig)
-    if (folder / "format.json").exists() and not (folder / "lab.toml").exists():
-        raise UserError(f"{folder} holds the data of a real lab. Choose another folder")
-    address = listen or f"{HOST}:{_free_port()}"
+    address = _page_address(listen)
     settings = {"lab": {"data": "."}, "web": {"listen": address}}
     if influxdb is not None:
         settings["influxdb"] = {"url": influxdb, "bucket": BUCKET}
-    with simulate(
-        rig, folder, speed=speed, sample=sample, faults=kind.demo_faults, settings=settings
-    ) as simulation:
+        table = Section(settings["influxdb"])
+        read_influx(table)
+        for problem in table.problems:
+            raise UserError(f"--influxdb: {problem.message}")
+    with simulate(rig, folder, speed=speed, sample=sample, settings=settings) as simulation:
         from thermodaq.lab import config
 
         config.load(simulation.config)  # before an address is promised
@@ -46,12 +52,14 @@ def run_demo(
         _say(f"Page:          http://{address}")
         _say("Press Ctrl-C to stop.\n")
         with Ticker(Store(folder, create=True), kind.shown, kind.beside) as ticker:
-            asyncio.run(_run_lab(simulation, ticker, stopping))
+            asyncio.run(_run_lab(simulation, ticker, stopping, kind.demo_faults))
     stream = kind.shown[0].partition(".")[0]
     _say(f"\nStopped. Next: thermodaq export {stream} --data {shlex.quote(str(folder))}")
 
 
-async def _run_lab(simulation: Simulation, ticker: Ticker, stopping: Stopping) -> None:
+async def _run_lab(
+    simulation: Simulation, ticker: Ticker, stopping: Stopping, faults: Sequence[Fault]
+) -> None:
     from thermodaq.lab.running import serve
 
     stop = asyncio.Event()
@@ -62,6 +70,13 @@ async def _run_lab(simulation: Simulation, ticker: Ticker, stopping: Stopping) -
             await asyncio.wait([lab], timeout=TICK)
             for line in ticker.lines():
                 _say(line)
+            if ticker.has_results:  # so a slow start cannot put a fault inside a drift's baseline
+                for fault in faults:
+                    _say(
+                        f"Simulating a fault in {fault.after:g} s: {fault.kind} of {fault.target}."
+                    )
+                    simulation.inject(**asdict(fault))
+                faults = ()
     finally:
         stop.set()
         await lab
@@ -91,14 +106,24 @@ def run_simulator(
             time.sleep(TICK)
 
 
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+def _page_address(listen: str | None) -> str:
+    """An address that is free now. Port 0 asks for any, and a busy default gives way to any."""
+    if listen is None:
         try:
-            probe.bind((HOST, PORT))
-        except OSError:
-            probe.bind((HOST, 0))
-        return int(probe.getsockname()[1])
+            return _page_address(f"{HOST}:{PORT}")
+        except UserError:
+            return _page_address(f"{HOST}:0")
+    parts = re.fullmatch(r"([\w.-]+|\[[\w:.]+\]):([0-9]{1,5})", listen, re.ASCII)
+    if parts is None or int(parts[2]) > 65535:
+        raise UserError(f"--listen should be HOST:PORT, such as {HOST}:{PORT}, not {listen!r}")
+    family = socket.AF_INET6 if listen.startswith("[") else socket.AF_INET
+    try:
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((parts[1].strip("[]"), int(parts[2])))
+            return f"{parts[1]}:{probe.getsockname()[1]}"
+    except OSError as error:
+        raise UserError(f"--listen: cannot serve on {listen}: {error.strerror}") from error
 
 
 def _say(line: str) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
 
+import numpy as np
+
 from thermodaq.core.flags import Flag, describe
 from thermodaq.core.frame import Column, Frame, is_text
 from thermodaq.core.plan import ALERTS
@@ -12,7 +14,8 @@ from thermodaq.core.times import iso
 from thermodaq.journal.reader import Reader
 from thermodaq.journal.store import Store
 
-ROWS_AT_ONCE = 5  # per stream; of a faster one, the newest are shown
+ROWS_AT_ONCE = 20  # per stream; of a faster one, the newest are shown
+ANNOUNCED = ("firing", "resolved")
 
 
 class Ticker:
@@ -28,6 +31,7 @@ class Ticker:
         for reference in shown:
             stream, _, channel = reference.partition(".")
             self._channels.setdefault(stream, []).extend(filter(None, [channel]))
+        self.has_results = False
         self._seen = {name: self._reader(name).head().last_time for name in self._channels}
 
     def lines(self) -> list[str]:
@@ -36,15 +40,18 @@ class Ticker:
             rows = self._reader(stream).frame(self._seen[stream])
             if len(rows):
                 self._seen[stream] = int(rows.time[-1])
-            first = 0 if stream == ALERTS else max(len(rows) - ROWS_AT_ONCE, 0)
-            for n in range(first, len(rows)):
+                if stream == ALERTS:
+                    rows = rows[np.isin(rows.columns["event"].values, ANNOUNCED)]
+                else:
+                    rows, self.has_results = rows[-ROWS_AT_ONCE:], True
+            for n in range(len(rows)):
                 found.append((int(rows.time[n]), self._text(stream, rows[n : n + 1])))
         found.sort(key=lambda line: line[0])
         return [f"{iso(time)}  {text}" for time, text in found]
 
     def _text(self, stream: str, row: Frame) -> str:
         if stream == ALERTS:
-            return f"ALERT {row.columns['state'].values[0]}: {row.columns['message'].values[0]}"
+            return f"ALERT {row.columns['event'].values[0]}: {row.columns['text'].values[0]}"
         names = self._channels[stream] or list(row.columns)
         text = ", ".join(_cell(name, row.column(name, "")) for name in names)
         context = []

@@ -33,26 +33,29 @@ def _with_key(text: str, table: str, key: str, value: str) -> str:
     return text[: found.start(1)] + (body if replaced else f"{line}\n{body}") + text[found.end(1) :]
 
 
-def check_replaceable(config: Path, rig: str) -> None:
-    """Refuse to overwrite a user's own configuration, or to mix two rigs' data."""
+def check_replaceable(config: Path, rig: str, sample: str) -> None:
+    """Refuse to overwrite a user's own configuration, or to mix the data of two rigs or samples."""
     if not config.exists():
+        if any((config.parent / data / "format.json").exists() for data in (".", "data")):
+            raise UserError(f"{config.parent} holds the data of a real lab. Choose another folder")
         return
     text = config.read_text("utf-8", "replace")
     if not text.startswith(HEADING):
         raise UserError(f"{config} was not written by the simulator. Choose another folder")
-    if not text.startswith(HEADING + _naming(rig)):
-        raise UserError(f"{config.parent} holds another rig than {rig}. Choose another folder")
+    if not text.startswith(HEADING + _naming(rig, sample)):
+        held = text.removeprefix(HEADING).partition("\n")[0].removeprefix("# Rig: ")
+        raise UserError(f"{config.parent} holds another rig ({held}). Choose another folder")
 
 
-def _naming(rig: str) -> str:
-    return f"# Rig: {rig}\n\n"
+def _naming(rig: str, sample: str) -> str:
+    return f"# Rig: {rig}{f', sample {sample}' if sample else ''}\n\n"
 
 
-def write_example(config: Path, rig: str, *changes: Settings) -> None:
+def write_example(config: Path, rig: str, sample: str, *changes: Settings) -> None:
     text = (LABS / f"{rig}.toml").read_text("utf-8")
     for settings in changes:
         text = with_settings(text, settings)
     for file in LABS.glob(f"{rig}.*"):
         if file.suffix != ".toml":
             write_atomically(config.with_name(file.name), file.read_bytes())
-    write_atomically(config, (HEADING + _naming(rig) + text).encode())
+    write_atomically(config, (HEADING + _naming(rig, sample) + text).encode())

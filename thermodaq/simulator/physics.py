@@ -7,6 +7,17 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+_TYPE_T = (
+    3.8748106364e-2,
+    3.329222788e-5,
+    2.0618243404e-7,
+    -2.1882256846e-9,
+    1.0996880928e-11,
+    -3.0815758772e-14,
+    4.547913529e-17,
+    -2.7512901673e-20,
+)
+
 
 class Clock:
     """Simulated seconds since the start, which pass `speed` times as fast as real ones."""
@@ -70,6 +81,11 @@ def pt100_resistance(celsius: float, r0: float = 100.0) -> float:
     """IEC 60751."""
     below_zero = -4.183e-12 * (celsius - 100) * celsius**3 if celsius < 0 else 0.0
     return r0 * (1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2 + below_zero)
+
+
+def type_t_voltage(celsius: float) -> float:
+    """In volts, against melting ice and from 0 to 400 °C (NIST SRD 60)."""
+    return 1e-3 * sum(c * celsius**power for power, c in enumerate(_TYPE_T, 1))
 
 
 def published(name: str) -> list[dict[str, float]]:

@@ -28,7 +28,7 @@ class Rig:
     speed: ClassVar[float] = 1.0  # unless the user asks for another
     shown: ClassVar[tuple[str, ...]] = ()  # the streams, or "stream.channel"s, that a demo prints
     beside: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # channels to print with a stream's rows
-    demo_faults: ClassVar[tuple[Fault, ...]] = ()
+    demo_faults: ClassVar[tuple[Fault, ...]] = ()  # `after` counts from the demo's first result
     samples: ClassVar[tuple[str, ...]] = ()  # what it can be filled with; the first by default
 
     def __init__(self, clock: Clock, seed: int, sample: str) -> None:
@@ -48,8 +48,13 @@ class Rig:
         raise NotImplementedError
 
     def settings(self) -> dict[str, dict[str, Any]]:
-        """Per table of the configuration, the keys that depend on the sample."""
+        """Per table of the configuration, the keys that depend on the sample or the speed."""
         return {}
+
+    def counter_patience(self, longest: float) -> dict[str, Any]:
+        """A lost reply stalls a counter for its whole timeout, so that shrinks with the falls."""
+        wait = min(max(round(longest / self.clock.speed), 30), 2000)
+        return {"wait": wait, "timeout": f"{wait + 10} s"}
 
     def lagging(self, value: float, lag: float) -> Lagging:
         return Lagging(self.clock, value, lag)

@@ -150,18 +150,23 @@ def simulate(
     if not SPEEDS[0] <= speed <= SPEEDS[1]:
         raise UserError(f"the speed should be from {SPEEDS[0]:g} to {SPEEDS[1]:.0f}")
     if sample is not None and sample not in kind.samples:
-        raise UserError(f"{rig} has no sample {sample!r}. {suggest(sample, kind.samples)}")
+        hint = suggest(sample, kind.samples) if kind.samples else "It offers no choice"
+        raise UserError(f"{rig} has no sample {sample!r}. {hint}")
     schedule = [parse_fault(fault.split()) if isinstance(fault, str) else fault for fault in faults]
     folder = Path(folder).absolute()
+    if folder.exists() and not folder.is_dir():
+        raise UserError(f"{folder} is a file, not a folder")
+    sample = sample or next(iter(kind.samples), "")
+    example.check_replaceable(folder / "lab.toml", rig, sample)
     folder.mkdir(parents=True, exist_ok=True)
     lock = try_lock(folder / "simulator.lock")
     if lock is None:
         raise UserError(f"a simulator is already running in {folder}")
     with lock:
-        built = kind(Clock(speed), seed, sample or next(iter(kind.samples), ""))
+        built = kind(Clock(speed), seed, sample)
         simulation = Simulation(built, folder)
-        example.check_replaceable(simulation.config, rig)
         with simulation._serving(seed, schedule, tcp):
             ports = {f"instruments.{n}": s.settings() for n, s in simulation._stations.items()}
-            example.write_example(simulation.config, rig, built.settings(), ports, settings or {})
+            changes = built.settings(), ports, settings or {}
+            example.write_example(simulation.config, rig, sample, *changes)
             yield simulation

@@ -2,22 +2,30 @@
 
 import asyncio
 import random
+from datetime import UTC, datetime
 from pathlib import Path
 
 from thermodaq.simulator.faults import CLEAR, REPLY_FAULTS, SIGNAL_FAULTS
 from thermodaq.simulator.physics import Signal
 from thermodaq.simulator.station import Station
 
+LINE_SECONDS = 0.004  # the least between two lines, so that no speed can flood the disk
+
 
 class Software:
-    """Appends lines to a CSV file, as a Windows program does."""
+    """Appends lines to a CSV file as a Windows program does, each with the time of its reading."""
 
     def __init__(self, header: str, **signals: Signal) -> None:
-        self.header, self.signals = header, signals
+        self.header, self.signals = f"Time,{header}", signals
         self.lines: asyncio.Queue[str] = asyncio.Queue(1)
 
     async def write(self, *cells: object) -> None:
-        await self.lines.put(",".join(map(str, cells)))
+        now = datetime.now(UTC).isoformat(timespec="microseconds")
+        await self.lines.put(",".join(map(str, (now, *cells))))
+
+    def new_name(self) -> str:
+        """For a run. It differs from those that an earlier start left in the file."""
+        return datetime.now(UTC).strftime("run_%Y%m%d_%H%M%S_%f")
 
 
 class FileStation(Station):
@@ -46,6 +54,7 @@ class FileStation(Station):
                 self._unwritten = line[len(text) :] + "\r\n"
                 await asyncio.sleep(1)
                 self.close()
+            await asyncio.sleep(LINE_SECONDS)
 
     def close(self) -> None:
         if self._unwritten:

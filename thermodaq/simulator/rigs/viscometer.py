@@ -26,7 +26,7 @@ class Viscometer(Rig):
     beside: ClassVar = {"viscosity": ("bath.temperature", "gauge.pressure")}
     samples = ("0.00982", "0.02462", "0.05982", "0.09495")  # mole fractions of tert-butanol
     # The room's cooling fails. The gauge warms, but compensates for it.
-    demo_faults = (Fault("gauge.temperature", "drift", after=75, duration=120, rate=0.005),)
+    demo_faults = (Fault("gauge.temperature", "drift", after=30, duration=120, rate=0.01),)
 
     def build(self) -> dict[str, Fake]:
         table = published("harris2009_falling_body.csv")
@@ -45,7 +45,10 @@ class Viscometer(Rig):
         }
 
     def settings(self) -> dict[str, dict[str, Any]]:
-        return {"processors.tait.params": {"x": float(self.sample)}}
+        return {
+            "instruments.counter": self.counter_patience(1000),
+            "processors.tait.params": {"x": float(self.sample)},
+        }
 
     async def run(self) -> None:
         await self.until_read(self.resistance)
