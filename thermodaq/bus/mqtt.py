@@ -53,6 +53,16 @@ class Link:
         self._work.set()
 
     async def run(self) -> None:
+        task = asyncio.create_task(self._reconnect_for_ever())
+        try:
+            await asyncio.wait([task])
+            task.result()
+        finally:
+            while not task.done():  # aiomqtt can lose a cancellation, or turn it into an error
+                task.cancel()
+                await asyncio.wait([task], timeout=0.5)
+
+    async def _reconnect_for_ever(self) -> None:
         delay = 0.2
         while True:
             try:
@@ -109,18 +119,20 @@ class Link:
 
     async def _send(self, client: aiomqtt.Client) -> None:
         subscribed: set[str] = set()
-        while True:
+        task = asyncio.current_task()
+        while task and not task.cancelling():
             self._work.clear()
             for name in self._handlers.keys() - subscribed:
                 await client.subscribe(name)
                 subscribed.add(name)
             self.problem = None
             self.connected.set()
-            while self._outgoing:
+            if self._outgoing:
                 name, payload = self._outgoing.popleft()
                 self._queued_bytes -= len(payload)
                 await client.publish(name, payload)
-            await self._work.wait()
+            elif not task.cancelling():
+                await self._work.wait()
 
 
 class MqttBus:

@@ -20,6 +20,7 @@ async def run(context: Context) -> None:
                 context.health[plan.name],
                 recipe=recipe,
                 own_times=plan.own_times,
+                wired=plan.settings["wire"] is not None,
             )
             instruments.append((plan, await stack.enter_async_context(recorder)))
             if plan.max_age is not None and not plan.own_times:

@@ -17,6 +17,7 @@ from thermodaq.core.clock import Clock
 from thermodaq.core.errors import UserError
 from thermodaq.core.health import Event, Health
 from thermodaq.core.plan import Site, WorkerPlan
+from thermodaq.core.waiting import set_within
 from thermodaq.daemon.messages import Beat, Reply, Request, Start, pack, receive
 
 FIRST_DELAY, LONGEST_DELAY = 0.1, 30.0
@@ -105,8 +106,7 @@ class Child:
             message = f"its process ended, and will be restarted: {self._last_words}"
             self._report(Event(self.plan.name, "restart", message, "error"))
             delay = min(FIRST_DELAY * 2 ** min(self._short_lives, 16), LONGEST_DELAY)
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._stopping.wait(), delay)
+            await set_within(self._stopping, delay)
 
     async def _run_once(self) -> int:
         ours, theirs = socket.socketpair()

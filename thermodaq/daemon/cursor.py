@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from thermodaq.core import block
@@ -12,6 +11,7 @@ from thermodaq.core.block import Block, MalformedBlock, Wire
 from thermodaq.core.frame import Frame
 from thermodaq.core.health import Health
 from thermodaq.core.times import BEGINNING, END
+from thermodaq.core.waiting import set_within
 from thermodaq.journal.reader import BATCH_ROWS, Reader
 from thermodaq.journal.segment import last_time
 
@@ -138,9 +138,7 @@ class Follower:
 
     async def wait(self) -> None:
         """Until a message comes, or it is time to look in the journal."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(POLL):
-                await self._arrived.wait()
+        await set_within(self._arrived, POLL)
         self._arrived.clear()
 
     @property

@@ -4,7 +4,6 @@ import asyncio
 import copy
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from thermodaq.core.health import Health, Level
 from thermodaq.core.outlet import Value
 from thermodaq.core.plan import ChannelPlan
 from thermodaq.core.times import BEGINNING, SECOND, iso, span
+from thermodaq.core.waiting import set_within
 from thermodaq.daemon import rows as building
 from thermodaq.daemon.context import Context
 from thermodaq.journal.writer import WRITE_ERRORS
@@ -41,11 +41,12 @@ class Recorder:
         *,
         recipe: str = "",
         own_times: bool = False,
+        wired: bool = True,
     ) -> None:
         self.stream, self.health = stream, health or Health(stream, "service")
         self.failure: str | None = None  # why the disk refuses commits
         self._context, self._channels = context, channels
-        self._recipe, self._own_times = recipe, own_times
+        self._recipe, self._own_times, self._wired = recipe, own_times, wired
         self._writer = context.writer(stream)
         self.state: Any = self._writer.state
         self._saved = copy.deepcopy(self.state)
@@ -95,10 +96,13 @@ class Recorder:
 
     async def room(self) -> None:
         await asyncio.sleep(0)
-        # A source with a state can go back for what it missed. Any other reads on while the disk
-        # fails, so that what is lost can at least be counted.
-        while self._uncommitted > ROOM_ROWS and (self.failure is None or self.state is not None):
+        while self._uncommitted > ROOM_ROWS and (self.failure is None or self._can_wait):
             await self._next_attempt()
+
+    @property
+    def _can_wait(self) -> bool:
+        """A file can be read later. A wire is read even on a full disk, to count what is lost."""
+        return not self._wired and self.state is not None
 
     async def committed(self) -> None:
         await self._next_attempt()
@@ -111,7 +115,7 @@ class Recorder:
         await self._waiters[-1]
 
     def _has_room(self, count: int) -> bool:
-        if self.failure is not None and self._uncommitted >= KEPT_ROWS and self.state is None:
+        if self.failure is not None and self._uncommitted >= KEPT_ROWS and not self._can_wait:
             self.health.count("unsaved rows", count)
             self.gap(f"they could not be stored: {self.failure}")
             return False
@@ -190,9 +194,7 @@ class Recorder:
 
     async def _run(self) -> None:
         while not self._closing:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(QUIET):
-                    await self._wake.wait()
+            await set_within(self._wake, QUIET)
             self._wake.clear()
             began = asyncio.get_running_loop().time()
             await self._commit()

@@ -26,7 +26,13 @@ class Worker:
         self._writer = writer
         self._events: deque[Event] = deque(maxlen=1000)
         self._answering: set[asyncio.Task[None]] = set()
-        self.context = Context(start.site, start.plan, Clock(start.anchor), self._events.append)
+        self.context = Context(start.site, start.plan, Clock(start.anchor), self._tell)
+
+    def _tell(self, event: Event) -> None:
+        """Events go out at once, so that a kill takes few of them with it."""
+        if not self._events:
+            asyncio.get_running_loop().call_soon(self.beat)
+        self._events.append(event)
 
     def beat(self) -> None:
         """Beats come from the event loop, so a loop that is stuck stops them."""

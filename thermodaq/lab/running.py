@@ -13,6 +13,7 @@ from thermodaq.core.errors import UserError
 from thermodaq.core.files import try_lock
 from thermodaq.core.secrets import redacted
 from thermodaq.core.version import __version__
+from thermodaq.core.waiting import set_within
 from thermodaq.daemon.host import logging_to, notify_systemd
 from thermodaq.daemon.supervisor import Roster, Supervisor
 from thermodaq.journal.store import Store
@@ -94,8 +95,7 @@ class _Running:
             if self._hung_up or revised or before == seen != self._loaded:
                 with suppress(UserError):  # `reload` has reported it
                     await self.reload()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), 1)
+            await set_within(stop, 1)
         notify_systemd("STOPPING=1")
         self._context.event("daemon", "stop", "stopping")
 

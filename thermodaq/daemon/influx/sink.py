@@ -57,7 +57,8 @@ class _Sink:
                 await self._pump(self._follower)
             finally:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._flush(), FAREWELL)
+                    async with asyncio.timeout(FAREWELL):
+                        await self._flush()
                 self.places.save()
 
     async def _flush(self) -> None:

@@ -5,7 +5,6 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 
 from thermodaq.bus.mqtt import Link, topic
 from thermodaq.core import block
@@ -13,6 +12,7 @@ from thermodaq.core.block import Block, MalformedBlock
 from thermodaq.core.errors import UserError
 from thermodaq.core.health import Health
 from thermodaq.core.times import BEGINNING, END, SECOND
+from thermodaq.core.waiting import set_within
 from thermodaq.daemon.remote import protocol
 from thermodaq.daemon.remote.protocol import Fetch, Fetched
 
@@ -87,8 +87,7 @@ class RemoteCursor:
 
     async def _wait(self, deadline: float) -> None:
         self._arrived.clear()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._arrived.wait(), deadline - time.monotonic())
+        await set_within(self._arrived, deadline - time.monotonic())
 
     def _decoded(self, payload: bytes) -> Block | None:
         try:
@@ -129,9 +128,7 @@ class RemoteCursor:
         return self._passed(found)
 
     async def _ask(self) -> Fetched:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._link.connected.wait(), PATIENCE)
-        if not self._link.connected.is_set():
+        if not await set_within(self._link.connected, PATIENCE):
             raise Unreachable(f"cannot use {self._link.problem or 'the broker yet'}")
         self._asked, self._reply = self._asked + 1, None
         request = Fetch(self._stream, self.time, self._address, self._asked, self.consumer)
