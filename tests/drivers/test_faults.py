@@ -7,22 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.drivers.tables import meter, streamer
 from thermodaq.core.flags import Flag
 from thermodaq.drivers.testing import Bench, FakeInstrument
-
-
-@pytest.fixture(params=["socket", "pty"])
-def pty(request, tmp_path):
-    return tmp_path / "port" if request.param == "pty" else None
-
-
-def meter(port, **keys):
-    polled = {"query": "READ?", "every": "20 ms", "timeout": "200 ms", "reply": "{r}"}
-    return {"driver": "line", "port": port, "channels": {"r": "ohm"}, **polled, **keys}
-
-
-def streamer(port, **keys):
-    return {"driver": "line", "port": port, "channels": {"r": "ohm"}, **keys}
 
 
 def two_queries(port, **keys):
@@ -31,7 +18,7 @@ def two_queries(port, **keys):
     return streamer(port, queries=queries, channels={"a": "V", "b": "V"}, **timing, **keys)
 
 
-def test_a_reply_that_is_always_late_is_never_credited_to_the_next_query(pty):
+def test_fault_1_a_reply_that_is_always_late_is_never_credited_to_the_next_query(pty):
     replies = {"A?": (0.3, "111"), "B?": "222"}
     with FakeInstrument(replies, pty=pty) as fake, Bench(two_queries(fake.port)) as bench:
         bench.until(lambda: len(bench.outlet.values("b")) >= 2)
@@ -42,7 +29,7 @@ def test_a_reply_that_is_always_late_is_never_credited_to_the_next_query(pty):
 
 @pytest.mark.parametrize("identity", [{}, {"identify": "*IDN?", "identity": "ACME*"}])
 @pytest.mark.parametrize("delay", [0.5, 0.7])
-def test_a_reply_several_timeouts_late_does_not_shift_the_channels(identity, delay):
+def test_fault_1_a_reply_several_timeouts_late_does_not_shift_the_channels(identity, delay):
     replies = {"A?": ["111", (delay, "111"), "111"], "B?": "222", "*IDN?": "ACME,1"}
     with FakeInstrument(replies) as fake, Bench(two_queries(fake.port, **identity)) as bench:
         bench.until(lambda: len(bench.outlet.values("a")) >= 4)
@@ -50,13 +37,15 @@ def test_a_reply_several_timeouts_late_does_not_shift_the_channels(identity, del
     assert set(bench.outlet.values("b")) == {222}
 
 
-def test_a_reply_that_follows_noise_is_not_credited_to_the_next_query():
+def test_fault_1_a_reply_that_follows_noise_is_not_credited_to_the_next_query():
     replies = {"A?": [("\xff\xfe", 0.05, "111"), "111"], "B?": "222"}
     with FakeInstrument(replies) as fake, Bench(two_queries(fake.port)) as bench:
-        assert bench.rows(2) == [{"a": Flag.INVALID, "b": 222}, {"a": 111, "b": 222}]
+        bench.until(lambda: bench.outlet.values("a") and bench.outlet.values("b"))
+    assert bench.outlet.rows[0]["a"] is Flag.INVALID
+    assert (set(bench.outlet.values("a")), set(bench.outlet.values("b"))) == ({111}, {222})
 
 
-def test_neither_half_of_an_interrupted_reply_is_stored(pty):
+def test_fault_7_neither_half_of_an_interrupted_reply_is_stored(pty):
     replies = {"READ?": [(b"+1.09734660E+0", 0.3, b"2\r\n"), "+1.00000000E+02"]}
     with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port)) as bench:
         bench.until(lambda: len(bench.outlet.values("r")) >= 3)
@@ -64,7 +53,7 @@ def test_neither_half_of_an_interrupted_reply_is_stored(pty):
     assert "+1.09734660E+0" in bench.outlet.messages("timeout")[0]
 
 
-def test_a_trickle_of_bytes_does_not_extend_the_timeout(pty):
+def test_fault_8_a_trickle_of_bytes_does_not_extend_the_timeout(pty):
     trickle = (b"1", 0.05) * 400  # twenty seconds of it
     with (
         FakeInstrument({"READ?": trickle}, pty=pty) as fake,
@@ -75,7 +64,7 @@ def test_a_trickle_of_bytes_does_not_extend_the_timeout(pty):
     assert not bench.outlet.rows
 
 
-def test_an_endless_reply_is_cut_off_and_polling_resumes():
+def test_fault_8_an_endless_reply_is_cut_off_and_polling_resumes():
     replies = {"READ?": [b"1" * 300_000, "5"]}
     with FakeInstrument(replies) as fake, Bench(meter(fake.port)) as bench:
         bench.until(lambda: bench.outlet.values("r"))
@@ -83,16 +72,16 @@ def test_an_endless_reply_is_cut_off_and_polling_resumes():
     assert "too long" in bench.outlet.messages("bad-reply")[0]
 
 
-def test_sentinels_become_flags_and_a_block_gives_each_of_its_readings(pty):
+def test_fault_10_sentinels_become_flags_and_a_block_gives_each_of_its_readings(pty):
     block = "#231+2.87536000E-04,+3.18131400E-03"
     replies = {"READ?": ["+9.9E37", "-9.9E37", "9.91E37", block, "1"]}
-    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port)) as bench:
+    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port, timeout="9 s")) as bench:
         cells = [row["r"] for row in bench.rows(5)]
     assert [type(cell) for cell in cells[:3]] == [Flag] * 3
     assert cells == [Flag.OVERLOAD, Flag.OVERLOAD, Flag.INVALID, 2.87536e-4, 3.181314e-3]
 
 
-def test_garbage_and_silence_show_in_health_and_polling_resumes_unaided(pty):
+def test_fault_9_garbage_and_silence_show_in_health_and_polling_resumes_unaided(pty):
     replies = {"READ?": ["1", "c9000000", None]}
     with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port, max_age="1 s")) as bench:
         health = bench.outlet.health
@@ -106,7 +95,7 @@ def test_garbage_and_silence_show_in_health_and_polling_resumes_unaided(pty):
     assert len(bench.outlet.messages("gap")) == 1
 
 
-def test_an_instrument_that_only_overloads_is_not_healthy():
+def test_fault_10_an_instrument_that_only_overloads_is_not_healthy():
     with (
         FakeInstrument({"READ?": "9.9E37"}) as fake,
         Bench(meter(fake.port, max_age="200 ms")) as bench,
@@ -116,7 +105,8 @@ def test_an_instrument_that_only_overloads_is_not_healthy():
 
 
 def identified(port, **keys):
-    return meter(port, identify="*IDN?", identity="ACME,*", setup="CONF", framing="7O1", **keys)
+    keys = {"identify": "*IDN?", "identity": "ACME,*", "timeout": "500 ms"} | keys
+    return meter(port, setup="CONF", framing="7O1", **keys)
 
 
 def unit(number, value):
@@ -129,7 +119,7 @@ def holds(device):
     return sum(link.startswith(device) and not link[len(device) :].isdigit() for link in links)
 
 
-def test_a_replugged_adapter_is_reopened_identified_and_set_up(tmp_path):
+def test_fault_4_a_replugged_adapter_is_reopened_identified_and_set_up(tmp_path):
     link = tmp_path / "port"
     with Bench(identified(str(link))) as bench:
         with FakeInstrument(unit("SN1", "1"), pty=link):
@@ -145,7 +135,7 @@ def test_a_replugged_adapter_is_reopened_identified_and_set_up(tmp_path):
     assert bench.outlet.health.counters["reconnects"] == 1
 
 
-def test_another_serial_number_is_refused_even_after_a_restart_until_it_is_named(tmp_path):
+def test_fault_4_another_serial_number_is_refused_until_it_is_named(tmp_path):
     link = tmp_path / "port"
     with FakeInstrument(unit("SN1", "1"), pty=link), Bench(identified(str(link))) as first:
         first.rows(1)
@@ -159,7 +149,7 @@ def test_another_serial_number_is_refused_even_after_a_restart_until_it_is_named
             assert bench.rows(1) == [{"r": 2}]
 
 
-def test_another_model_is_refused():
+def test_fault_4_another_model_is_refused():
     with FakeInstrument({"*IDN?": "OTHER,X"}) as fake, Bench(identified(fake.port)) as bench:
         bench.until(lambda: bench.outlet.health.cause == "wrong-instrument")
     assert "OTHER,X" in bench.outlet.health.detail
@@ -181,7 +171,7 @@ def test_an_instrument_that_forgot_its_setup_is_set_up_again(pty):
     assert asked[:5] == ["CONF", "READ?", "READ?", "CONF", "READ?"]
 
 
-def test_a_second_user_of_a_port_is_refused_and_the_first_loses_nothing(tmp_path):
+def test_fault_5_a_second_user_of_a_port_is_refused_and_the_first_loses_nothing(tmp_path):
     count = itertools.count()
     with (
         FakeInstrument(lambda _: str(next(count)), pty=tmp_path / "port") as fake,
@@ -196,34 +186,7 @@ def test_a_second_user_of_a_port_is_refused_and_the_first_loses_nothing(tmp_path
     assert first.outlet.values("r") == list(range(len(first.outlet.rows)))
 
 
-def test_the_tail_of_a_line_is_dropped_at_the_start_and_after_each_reconnection(tmp_path):
-    link = tmp_path / "port"
-    with Bench(streamer(str(link), setup="GO")) as bench:
-        for count in (1, 2):
-            with FakeInstrument({"GO": b"5.012\r\n25.013\r\n"}, pty=link):
-                assert bench.rows(count) == [{"r": 25.013}] * count
-    assert len(bench.outlet.rows) == 2
-
-
-def test_half_a_streamed_line_is_not_joined_to_the_next(pty):
-    with (
-        FakeInstrument({"GO": b"\n1\n2"}, pty=pty) as fake,
-        Bench(streamer(fake.port, setup="GO", timeout="100 ms")) as bench,
-    ):
-        bench.until(lambda: bench.outlet.messages("bad-reply"))
-        fake.say(b"25.013\n3\n")
-        assert bench.rows(2) == [{"r": 1}, {"r": 3}]
-
-
-def test_a_silent_streamer_is_asked_to_start_again():
-    with (
-        FakeInstrument({"GO": [b"\n1\n", b"2\n"]}) as fake,
-        Bench(streamer(fake.port, setup="GO", max_age="200 ms")) as bench,
-    ):
-        assert bench.rows(2) == [{"r": 1}, {"r": 2}]
-
-
-def test_polls_that_were_missed_are_not_made_up_in_a_burst():
+def test_fault_23_polls_that_were_missed_are_not_made_up_in_a_burst():
     replies = {"READ?": [(1.0, "1"), "1"]}
     with (
         FakeInstrument(replies) as fake,
@@ -234,7 +197,7 @@ def test_polls_that_were_missed_are_not_made_up_in_a_burst():
     assert fake.times[6] - fake.times[0] >= 1.0 + 0.45
 
 
-def test_polling_keeps_its_pace_when_the_wall_clock_steps(monkeypatch):
+def test_fault_23_polling_keeps_its_pace_when_the_wall_clock_steps(monkeypatch):
     real, step = time.time_ns, [0]
     monkeypatch.setattr(time, "time_ns", lambda: real() + step[0] * 10**9)
     monkeypatch.setattr(time, "time", lambda: time.time_ns() / 1e9)

@@ -246,7 +246,7 @@ class FileDriver(Driver):
                 continue
             values[name] = rows.numbers(index) * scale + offset
             flags[name] = np.zeros(len(rows), np.uint16)
-            for row in np.flatnonzero(np.isnan(values[name])):
+            for row in np.flatnonzero(np.isnan(values[name])).tolist():
                 empty = not rows.cells[index][row].strip() and not rows.broken[row]
                 flags[name][row] = Flag.ABSENT if empty else Flag.INVALID
                 bad[row] |= not empty

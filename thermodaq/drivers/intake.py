@@ -45,6 +45,7 @@ class Intake:
         self.max_age = plan.max_age
         self._texts = {name for name, unit in self.units.items() if is_text(unit)}
         self._scaling = scaling
+        self._plain = self.units.keys() - self._texts - scaling.keys()
         self._unwanted = set(plan.settings["unwanted"])
         saved = outlet.state if isinstance(outlet.state, dict) else {}
         if saved.get("source") != plan.settings["source"]:
@@ -73,7 +74,7 @@ class Intake:
 
     def add(self, result: Reading | Rows | None, time: int | None = None) -> None:
         if isinstance(result, Rows):
-            self._add_rows(result)
+            self._add_rows(result, time)
         elif result:
             self._add_reading(result, time)
         self.save()
@@ -102,6 +103,8 @@ class Intake:
             self._trouble = f"its readings are flagged {describe(faults[0])}"
 
     def _screen(self, name: str, given: Value | None) -> Value:
+        if type(given) is float and name in self._plain:
+            return screen(given)
         if isinstance(given, Flag):
             return given if given & FAULTS else given | Flag.INVALID
         value, warning = given if isinstance(given, tuple) else (given, Flag.OK)
@@ -122,24 +125,32 @@ class Intake:
                 return Flag.INVALID
         return (number, Flag(warning)) if warning else number
 
-    def _add_rows(self, rows: Rows) -> None:
+    def _add_rows(self, rows: Rows, time: int | None) -> None:
         values: dict[str, Any] = {}
-        flags: dict[str, Any] = {}
+        flags: dict[str, Any] = {}  # only of the channels that may have any
         for name in filter(self._is_wanted, rows.values):
-            column = np.asarray(rows.values[name], object if name in self._texts else np.float64)
-            flag = np.zeros(len(column), np.uint16)
-            flag |= np.asarray(rows.flags.get(name, 0), np.uint16)
-            if name not in self._texts:
-                column = self._screen_array(name, column, flag)
-            values[name], flags[name] = column, flag
+            text = name in self._texts
+            column = np.array(rows.values[name], object if text else np.float64, ndmin=1)
+            plain = text or (name in self._plain and abs(column).max(initial=0) < SENTINEL)
+            if name in rows.flags or not plain:
+                flag = flags[name] = np.zeros(len(column), np.uint16)
+                flag |= np.asarray(rows.flags.get(name, 0), np.uint16)
+                column = column if text else self._screen_array(name, column, flag)
+            values[name] = column
         lengths = {len(column) for column in values.values()}
         if len(lengths | ({np.size(rows.times)} if rows.times is not None else lengths)) > 1:
             raise UserError("the driver gave arrays of different lengths")
         if any(lengths):
-            self.outlet.add_many(values, flags, rows.times)
+            stamps = rows.times
+            if stamps is None and time is not None:
+                stamps = time + np.arange(max(lengths))
+            self.outlet.add_many(values, flags, stamps)
             self._in_gap = False
-            if any(not (flag & FAULTS).all() for flag in flags.values()):
+            if len(flags) < len(values) or any(not (f & FAULTS).all() for f in flags.values()):
                 self.fresh()
+            elif not self._trouble:
+                first = next(iter(flags.values()))[0]
+                self._trouble = f"its readings are flagged {describe(first)}"
 
     def _screen_array(self, name: str, column: Any, flag: Any) -> Any:
         for index in np.flatnonzero(~(np.abs(column) < SENTINEL) & (flag & FAULTS == 0)):

@@ -1,6 +1,5 @@
 """The `line` driver: an instrument described by what to send and what comes back."""
 
-import contextlib
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from thermodaq.core.outlet import Value
 from thermodaq.drivers.driver import Driver, Reading, Rows
 from thermodaq.drivers.faults import BadReply, NoReply, shown
 from thermodaq.drivers.intake import Intake
-from thermodaq.drivers.replies import MAX_RECORD, Facts, Parser, Template, status_flag
+from thermodaq.drivers.replies import Facts, Parser, Template, status_flag
 
 if TYPE_CHECKING:
     from thermodaq.core.section import Section
@@ -98,8 +97,7 @@ class LineDriver(Driver):
 
     async def read(self) -> Reading | Rows:
         if len(self.queries) == 1:
-            readings = [self.reading(facts) for facts in await self._perform(*self.queries[0])]
-            return readings[0] if len(readings) == 1 else rows_of(readings, self.script.channels)
+            return self._together(list(map(self.reading, await self._perform(*self.queries[0]))))
         facts: Facts = {}
         failed: list[BadReply | NoReply] = []
         for command, parser in self.queries:
@@ -153,17 +151,20 @@ class LineDriver(Driver):
                 reading[name] = (value, flag) if flag and type(value) is float else value
         return reading
 
-    async def stream(self) -> AsyncGenerator[Rows, None]:
+    async def stream(self) -> AsyncGenerator[Reading | Rows, None]:
         parser = self.queries[0][1]
         assert parser
-        template = parser.template
-        kinds = {kind for _, kind in template.fields.values()}
-        plain = kinds == {"number"} and not parser.flags and template.decimal == "."
         while True:
             lines = await self.link.lines()
-            yield (plain and _numbers(template, lines)) or self._line_by_line(parser, lines)
+            if len(lines) > 1 and (columns := parser.numbers(lines)):
+                yield Rows(columns)
+            else:
+                yield self._together(self._line_by_line(parser, lines))
 
-    def _line_by_line(self, parser: Parser, lines: list[str]) -> Rows:
+    def _together(self, readings: list[Reading]) -> Reading | Rows:
+        return readings[0] if len(readings) == 1 else rows_of(readings, self.script.channels)
+
+    def _line_by_line(self, parser: Parser, lines: list[str]) -> list[Reading]:
         readings: list[Reading] = []
         faults = []
         for line in lines:
@@ -174,18 +175,4 @@ class LineDriver(Driver):
                 readings.append(dict.fromkeys(self.script.channels, Flag.INVALID))
         if faults:
             self.intake.note(BadReply.cause, faults[0], len(faults))
-        return rows_of(readings, self.script.channels)
-
-
-def _numbers(template: Template, lines: list[str]) -> Rows | None:
-    """The quick way through lines that all fit a template of plain numbers."""
-    matches: list[Any] = list(map(template.regex.fullmatch, lines))
-    if all(matches) and max(map(len, lines)) <= MAX_RECORD:
-        with contextlib.suppress(TypeError, ValueError):  # an optional or padded field
-            return Rows(
-                {
-                    name: np.array([float(match[group]) for match in matches])
-                    for group, (name, _) in template.fields.items()
-                }
-            )
-    return None
+        return readings

@@ -3,21 +3,20 @@
 import asyncio
 import contextlib
 import math
-import re
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 from msgspec import Struct
 
 from thermodaq.drivers.faults import BadReply, NoReply, WrongInstrument, shown
+from thermodaq.drivers.framing import MAX_LINE, Framing, encode, has_text
+from thermodaq.drivers.listening import Listener
 from thermodaq.drivers.replies import wildcards
 from thermodaq.drivers.wire import Wire
 
 T = TypeVar("T")
 # Removes one reply from the front of the buffer and returns it, or None while there is none.
 Take = Callable[[bytearray], T | None]
-MAX_LINE = 2**16
-PADDING = " \t\r\n\0\x11\x13"  # with the NUL, XON and XOFF that some instruments leave in
 IDENTIFY_TIMEOUT = 10.0  # seconds, however long a measurement may take
 QUIET = 3  # timeouts of silence after which no lost reply is expected any more
 
@@ -31,21 +30,7 @@ class LinkSettings(Struct, frozen=True):
     ignore: list[str] = []
     identify: str | None = None
     identity: list[str] = []
-
-
-def decode(data: bytes | bytearray) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
-
-
-def _encode(text: str) -> bytes:
-    """A byte for each character where that is possible, so that any byte can be written."""
-    try:
-        return text.encode("latin-1")
-    except UnicodeEncodeError:
-        return text.encode()
+    first_line: str = "auto"
 
 
 class Link:
@@ -58,17 +43,14 @@ class Link:
         self.settings = settings
         self.timeouts = 0
         self._note = note
-        self._ending = _encode(settings.reply_ending)
-        self._end = re.compile(re.escape(self._ending) or rb"[\r\n]")
-        self._ignored = wildcards(settings.ignore)
+        self._framing = Framing(settings.reply_ending, settings.ignore)
+        self.listener = Listener(wire, self._framing, settings.timeout, settings.first_line, note)
         self._expected = wildcards(settings.identity or ["*"])
-        self._sent: list[str] = []  # commands whose echo may still come
         self._now = asyncio.get_running_loop().time
         self._free_at = 0.0  # no request may be sent before this
         self._overdue: Take[Any] | None = None  # recognises the one reply that is still to come
         self._adrift = False  # any number of replies may still come
         self._stranger = ""  # the latest wrong reply to the identity query
-        self._aligned_on = 0  # the opening of the wire on which a line's start has been seen
 
     async def send(self, command: str | bytes) -> None:
         """Send a command that has no reply. Text gets the line ending; bytes go as they are."""
@@ -131,60 +113,19 @@ class Link:
 
     async def lines(self) -> list[str]:
         """The next whole lines from an instrument that streams, however long they take."""
-        buffer = self.wire.buffer
-        while True:
-            if self._aligned_on != self.wire.openings and (first := self._end.search(buffer)):
-                del buffer[: first.end()]  # it may be the tail of a line
-                self._aligned_on = self.wire.openings
-            if lines := self._take_lines(buffer):
-                return lines
-            unfinished = bool(decode(buffer).strip(PADDING))
-            if len(buffer) > MAX_LINE:
-                self._drop_fragment("a line is too long")
-            elif not await self.wire.more(self.settings.timeout) and unfinished:
-                # What comes next may be the start of another line.
-                self._drop_fragment("a line was left unfinished")
-
-    def _drop_fragment(self, reason: str) -> None:
-        self._note(BadReply.cause, f"{reason}: {shown(self.wire.buffer)}")
-        self.wire.buffer.clear()
-        self._aligned_on = 0
-
-    def _take_lines(self, buffer: bytearray) -> list[str]:
-        endings = [self._ending] if self._ending else [b"\r", b"\n"]
-        last = max(buffer.rfind(ending) for ending in endings)
-        if last < 0:
-            return []
-        text = decode(buffer[:last])
-        del buffer[: last + len(endings[0])]
-        ending = self.settings.reply_ending
-        parts = text.split(ending) if ending else text.replace("\r", "\n").split("\n")
-        lines = [line for part in parts if (line := part.strip(PADDING))]
-        if self.settings.ignore or self._sent:
-            return [line for line in lines if self._wanted(line)]
-        return lines
+        return await self.listener.lines()
 
     def _take_line(self, buffer: bytearray) -> str | None:
-        while end := self._end.search(buffer):
-            line = decode(buffer[: end.start()]).strip(PADDING)
-            del buffer[: end.end()]
-            self._aligned_on = self.wire.openings
-            if line and self._wanted(line):
-                return line
-        return None
-
-    def _wanted(self, line: str) -> bool:
-        if line.lower() in self._sent:
-            self._sent.remove(line.lower())
-            return False
-        return not self._ignored(line)
+        if (line := self._framing.take_one(buffer)) is not None:
+            self.listener.align()
+        return line
 
     def _frame(self, command: str | bytes) -> bytes:
         if isinstance(command, bytes):
             return command
         if self.settings.echo:
-            self._sent = [*self._sent[-63:], command.strip(PADDING).lower()]
-        return _encode(command + self.settings.send_ending)
+            self._framing.expect_echo(command)
+        return encode(command + self.settings.send_ending)
 
     async def _wait_until(self, moment: float) -> None:
         if moment > self._now():
@@ -225,14 +166,16 @@ class Link:
                 self._adrift = True
                 raise BadReply(f"a reply is too long: {shown(self.wire.take_all())}")
             if self._now() >= deadline:
-                return None
+                await self.wire.collect()  # in case it was this process that was held up
+                return take(buffer)
             await self.wire.more(deadline - self._now())
         return reply
 
     def _discard(self) -> None:
-        stale = self.wire.take_all()
-        lines = (decode(part).strip(PADDING) for part in self._end.split(stale))
-        if stale and any(line and self._wanted(line) for line in lines):
+        if not (stale := self.wire.take_all()):
+            return
+        rest = bytearray(stale)
+        if self._framing.take_all(rest) or has_text(rest):
             self._note("stray-bytes", f"discarded {shown(stale)}, which answers no open request")
 
     async def _catch_up(self, request: str | bytes, take: Take[Any]) -> None:

@@ -6,11 +6,13 @@ import logging
 import re
 from collections.abc import AsyncGenerator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
-from urllib.parse import urlsplit
 
-from thermodaq.core.errors import UserError
+import msgspec
+
+from thermodaq.bus.settings import read_broker
 from thermodaq.core.flags import Flag
 from thermodaq.core.outlet import Value
+from thermodaq.core.plan import BusPlan
 from thermodaq.drivers.driver import Driver, Reading
 from thermodaq.drivers.faults import BadReply, LinkLost, shown
 
@@ -65,24 +67,11 @@ def _cell(item: Any, is_text: bool) -> Value:
     return float(str(item)) if _NUMBER.fullmatch(str(item).strip()) else Flag.INVALID
 
 
-def _broker(url: str) -> dict[str, Any]:
-    with contextlib.suppress(ValueError):
-        parts = urlsplit(url)
-        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and "@" not in parts.netloc:
-            tls = parts.scheme == "mqtts"
-            return {
-                "host": parts.hostname,
-                "tcp": parts.port or (8883 if tls else 1883),
-                "tls": tls,
-            }
-    raise UserError("should be mqtt://HOST[:PORT] or mqtts://HOST[:PORT], with no password in it")
-
-
 class MqttDriver(Driver):
     """Numbers or JSON that other devices publish to an MQTT broker.
 
-    Keys: url, topic, username, password_env or password_file, ca_file. For each channel: topic,
-    field.
+    Keys: url, topic, username, password_env or password_file, ca_file, cert_file, key_file.
+    For each channel: topic, field.
     """
 
     wired: ClassVar[bool] = False
@@ -90,11 +79,7 @@ class MqttDriver(Driver):
 
     @classmethod
     def configure(cls, section: "Section", channels: Mapping[str, "Channel"]) -> dict[str, Any]:
-        options: dict[str, Any] = {"topics": {}}
-        section.require("url", '"mqtt://127.0.0.1:1883"')
-        if (url := section.get("url", str, None)) is not None:
-            with section.checking("url"):
-                options |= _broker(url)
+        topics: dict[str, dict[str, Any]] = {}
         usual = section.get("topic", str, "")
         for name, channel in channels.items():
             topic = channel.section.get("topic", str, usual)
@@ -102,32 +87,24 @@ class MqttDriver(Driver):
             if not topic or not re.fullmatch(rf"(?:{level}/)*(?:{level}|#)", topic):
                 channel.section.problem("topic", 'should be a topic, such as "lab/room/climate"')
             field = channel.section.get("field", str, name)
-            options["topics"].setdefault(topic, {})[name] = [field, channel.is_text]
-        ca_file = section.file("ca_file")
-        if ca_file and not (ca_file.is_file() and options.get("tls")):
-            section.problem("ca_file", "should be a file that exists, with an mqtts:// url")
-        return options | {
-            "username": section.get("username", str, None),
-            "password": section.secret("password"),
-            "ca_file": ca_file and str(ca_file),
-            "timeout": section.duration("timeout", 10.0),
-        }
+            if channel.wanted:
+                topics.setdefault(topic, {})[name] = [field, channel.is_text]
+        broker = msgspec.to_builtins(read_broker(section))
+        return {"broker": broker, "topics": topics, "timeout": section.duration("timeout", 10.0)}
 
     async def setup(self) -> None:
-        import ssl
-
         import aiomqtt
 
-        options = self.options
+        options, broker = self.options, msgspec.convert(self.options["broker"], BusPlan)
+        self._where = f"{broker.host}:{broker.port}"
         self._session = contextlib.AsyncExitStack()
+        certificates = aiomqtt.TLSParameters(broker.ca_file, broker.cert_file, broker.key_file)
         client = aiomqtt.Client(
-            options["host"],
-            options["tcp"],
-            username=options["username"],
-            password=options["password"],
-            tls_context=ssl.create_default_context(cafile=options["ca_file"])
-            if options["tls"]
-            else None,
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_params=certificates if broker.tls else None,
             timeout=options["timeout"],
             keepalive=15,
             max_queued_incoming_messages=MAX_QUEUED,
@@ -140,10 +117,6 @@ class MqttDriver(Driver):
             raise LinkLost(f"cannot use the broker {self._where}: {error}") from error
         if any(getattr(code, "is_failure", code == 0x80) for code in granted):
             raise LinkLost(f"the broker {self._where} refuses the subscription")
-
-    @property
-    def _where(self) -> str:
-        return f"{self.options['host']}:{self.options['tcp']}"
 
     async def close(self) -> None:
         await self._session.aclose()

@@ -18,6 +18,7 @@ from thermodaq.drivers.channels import read_channels
 from thermodaq.drivers.driver import Driver
 from thermodaq.drivers.intake import Scaling
 from thermodaq.drivers.link import LinkSettings
+from thermodaq.drivers.listening import FIRST_LINE
 from thermodaq.drivers.runtime import Settings
 from thermodaq.drivers.wire import WireSettings, host_and_port, is_socket, is_visa
 
@@ -169,6 +170,7 @@ def _link(section: Section) -> LinkSettings:
         ignore=section.texts("ignore"),
         identify=identify,
         identity=identity,
+        first_line=section.choice("first_line", FIRST_LINE, "auto"),
     )
 
 

@@ -4,6 +4,7 @@ import fnmatch
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 from thermodaq.core.errors import UserError, suggest
 from thermodaq.core.flags import FAULTS, Flag
@@ -13,6 +14,7 @@ MAX_RECORD = 4096
 SENTINEL = 9e37  # SCPI's overload is 9.9E37, and its not-a-number 9.91E37
 FIELD = re.compile(r"\{([A-Za-z_*][\w-]*)(?::(\w+))?\}")
 _NUMBER = r"[-+]?(?:(?:\d++(?:{0}\d*+)?|{0}\d++)(?:[eE][-+]?\d++)?|(?i:nan|inf(?:inity)?))"
+_DIGITS = re.compile(r"[-+.eE0-9]*")
 _KINDS = {"hex": "[0-9A-Fa-f]{4}", "status": r"[+]?\d{1,9}", "unit": r"[^\s,;]++"}
 
 # What a reply says, by channel and aspect: "value", "unit", "status" or "flag".
@@ -64,6 +66,7 @@ class Template:
             copies = (text.replace("{*", "{" + name) for name in channels)
             text = ("[ ]*,[ ]*" if regex else ",").join(copies)
         parts = FIELD.split(text.strip())
+        self.is_one_field = len(parts) == 4 and not (parts[0] or parts[3])
         source = parts[0] if regex else _literal(parts[0])
         for name, kind, after in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
             source += self._field(name, kind, ",;" if regex else after[:1])
@@ -121,9 +124,30 @@ class Parser:
     def __init__(self, template: Template, flags: Mapping[str, int], batch: bool = False) -> None:
         self.template, self.batch = template, batch
         self.flags = [(wildcards([pattern]), Flag(flag)) for pattern, flag in flags.items()]
+        kinds = {kind for _, kind in template.fields.values()}
+        self._plain = kinds == {"number"} and not flags and template.decimal == "."
+
+    def numbers(self, lines: Sequence[str]) -> dict[str, list[float]] | None:
+        """The quick way through many lines: each channel's numbers, sentinels and all.
+
+        None unless the template holds only numbers, and every line fits it.
+        """
+        if not self._plain or max(map(len, lines)) > MAX_RECORD:
+            return None
+        fields = self.template.fields
+        try:
+            # Over these characters, `float` takes what the template takes and nothing else.
+            if self.template.is_one_field and _DIGITS.fullmatch("".join(lines)):
+                return {name: list(map(float, lines)) for name, _ in fields.values()}
+            matches: list[Any] = list(map(self.template.regex.fullmatch, lines))
+            return {name: [float(m[group]) for m in matches] for group, (name, _) in fields.items()}
+        except (TypeError, ValueError):  # a line that does not fit, or an optional or padded field
+            return None
 
     def __call__(self, line: str) -> list[Facts]:
         """The facts of each reading in a reply: one, unless it is a block or a batch."""
+        if not self.flags and (facts := self.template.match(line)) is not None:
+            return [facts]
         flag = next((flag for matches, flag in self.flags if matches(line)), Flag.OK)
         flagged: Facts = {(name, "flag"): flag for name in self.template.channels} if flag else {}
         if flag & FAULTS:

@@ -27,7 +27,7 @@ from thermodaq.drivers.intake import Intake, Scaling
 from thermodaq.drivers.link import Link, LinkSettings
 from thermodaq.drivers.wire import Wire, WireSettings, make_wire
 
-FIRST_RETRY, LAST_RETRY = 0.1, 5.0  # seconds
+FIRST_RETRY, LAST_RETRY = 0.1, 2.0  # seconds
 PATIENCE = 3  # failures in a row before the next stronger remedy
 HANG = 60.0  # seconds after which a call counts as stuck, beyond what its timeouts explain
 log = logging.getLogger(__name__)
@@ -91,6 +91,8 @@ class Instrument:
         self._failures += 1
         intake, wire = self.intake, self.wire
         message = str(error) if isinstance(error, Fault | UserError) else repr(error)
+        if self._deadline.expired():
+            message = f"the driver was stuck in one call for {self._limit:.0f} s"
         intake.gap(message)
         if isinstance(error, NoReply | BadReply):
             intake.note(error.cause, message)
@@ -133,8 +135,9 @@ class Instrument:
         except Exception as error:
             self.intake.note("driver-error", f"closing failed: {error!r}")
 
-    def _unless_stuck(self) -> contextlib.AbstractAsyncContextManager[Any]:
-        return asyncio.timeout(self._limit)
+    def _unless_stuck(self) -> asyncio.Timeout:
+        self._deadline = asyncio.timeout(self._limit)
+        return self._deadline
 
     async def _check_identity(self) -> None:
         assert self.link
@@ -206,7 +209,7 @@ class Instrument:
                     if waiting.expired():
                         raise NoReply("it sends nothing. If it is slow, raise max_age") from None
                     raise
-                self.intake.add(result)
+                self.intake.add(result, self.link.listener.take_stamp() if self.link else None)
                 self._failures = 0
                 await self.intake.outlet.room()
 

@@ -22,7 +22,7 @@ from thermodaq.drivers.memory import MemoryOutlet
 from thermodaq.drivers.planning import plan_instrument, port_conflicts
 from thermodaq.drivers.runtime import Port
 
-__all__ = ["Bench", "FakeInstrument", "first_reading"]
+__all__ = ["Bench", "FakeInstrument", "first_reading", "plan"]
 
 # Text is sent with CR LF and bytes as they are. A tuple is sent piece by piece, with a number
 # for a pause in seconds. None is silence. A list holds successive replies; its last one repeats.

@@ -59,7 +59,7 @@ class VisaWire(Wire):
         while not self._messages and len(self.buffer) < MAX_BUFFER and await self.more(0.002):
             await asyncio.sleep(0)
 
-    async def more(self, seconds: float) -> bool:
+    async def more(self, seconds: float, not_before: float = 0.0) -> bool:
         self.check()
         resource = self._resource
 

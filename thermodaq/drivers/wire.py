@@ -43,6 +43,11 @@ def host_and_port(url: str) -> tuple[str, int]:
     raise UserError(f"{url!r} needs a host and a port number, as in socket://192.168.1.20:5025")
 
 
+def _wake(sleeper: asyncio.Future[None] | None) -> None:
+    if sleeper and not sleeper.done():
+        sleeper.set_result(None)
+
+
 class Wire:
     """A connection that can be opened again and again, and what has arrived on it."""
 
@@ -56,7 +61,7 @@ class Wire:
         self.lost = "it is not open"
         self.last_heard = 0.0  # on the event loop's clock
         self.tap: Callable[[str, bytes], None] | None = None  # shown "sent" and "received" bytes
-        self._closed = asyncio.Event()
+        self._sleepers: set[asyncio.Future[None]] = set()  # woken when the connection is lost
 
     async def open(self) -> None:
         async with self.turn:
@@ -65,13 +70,13 @@ class Wire:
                 await self._connect()
                 self.is_open = True
                 self.openings += 1
-                self._closed = asyncio.Event()
 
     def close(self, reason: str = "it was closed") -> None:
         """Let go at once: an adapter that is held open returns under another name."""
         if self.is_open:
             self.is_open, self.lost = False, reason
-            self._closed.set()
+            for sleeper in self._sleepers:
+                _wake(sleeper)
             self._disconnect()
 
     def check(self) -> None:
@@ -80,10 +85,19 @@ class Wire:
 
     async def idle(self, seconds: float) -> None:
         """Sleep, but raise as soon as the connection is lost."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._closed.wait()
+        if self.is_open:
+            await self._sleep(seconds, asyncio.get_running_loop().create_future())
         self.check()
+
+    async def _sleep(self, seconds: float, alarm: asyncio.Future[None]) -> None:
+        # This runs twice in every poll, and costs far less than an Event under `asyncio.timeout`.
+        timer = alarm.get_loop().call_later(seconds, _wake, alarm)
+        self._sleepers.add(alarm)
+        try:
+            await alarm
+        finally:
+            timer.cancel()
+            self._sleepers.remove(alarm)
 
     def take_all(self) -> bytes:
         """Remove and return all that has arrived."""
@@ -101,8 +115,11 @@ class Wire:
         """Move into the buffer whatever the system has already received."""
         raise NotImplementedError
 
-    async def more(self, seconds: float) -> bool:
-        """Wait until the buffer grows. False if it has not within this time."""
+    async def more(self, seconds: float, not_before: float = 0.0) -> bool:
+        """Wait until the buffer grows. False if it has not within this time.
+
+        Until `not_before`, on the event loop's clock, the system may keep what arrives.
+        """
         raise NotImplementedError
 
     async def write(self, data: bytes, seconds: float) -> None:
@@ -123,7 +140,7 @@ class DescriptorWire(Wire):
         self._handle: Any = None
         self._fd = -1
         self._reading = False
-        self._stirred = asyncio.Event()
+        self._reader: asyncio.Future[None] | None = None  # woken by the next bytes
 
     async def _connect(self) -> None:
         self._loop = asyncio.get_running_loop()
@@ -135,7 +152,6 @@ class DescriptorWire(Wire):
     def _disconnect(self) -> None:
         self._listen(False)
         self._handle.close()
-        self._stirred.set()
 
     def _listen(self, wanted: bool) -> None:
         if wanted and not self._reading:
@@ -156,25 +172,27 @@ class DescriptorWire(Wire):
             self.close("the other end closed it, or it was unplugged")
             return False
         self._arrived(data)
-        self._listen(len(self.buffer) < MAX_BUFFER)
-        self._stirred.set()
+        if len(self.buffer) >= MAX_BUFFER:
+            self._listen(False)
+        _wake(self._reader)
         return True
 
     async def collect(self) -> None:
-        for _ in range(2 * MAX_BUFFER // CHUNK):
+        for _ in range(MAX_BUFFER // CHUNK):
             if not (self.is_open and self._read()):
                 break
 
-    async def more(self, seconds: float) -> bool:
+    async def more(self, seconds: float, not_before: float = 0.0) -> bool:
         self.check()
         size = len(self.buffer)
-        self._listen(True)
-        self._stirred.clear()
-        timer = self._loop.call_later(seconds, self._stirred.set)
-        try:
-            await self._stirred.wait()
-        finally:
-            timer.cancel()
+        if (rest := not_before - self._loop.time()) > 0:
+            self._listen(False)
+            await asyncio.sleep(rest)
+            await self.collect()
+        if self.is_open and len(self.buffer) == size:
+            self._listen(True)
+            self._reader = self._loop.create_future()
+            await self._sleep(seconds, self._reader)
         if len(self.buffer) > size:
             return True
         self.check()

@@ -7,6 +7,7 @@ from typing import Any
 
 from thermodaq.core.errors import UserError
 from thermodaq.core.section import Section
+from thermodaq.core.text import decode_text
 
 FOLDER = Path(__file__).parent
 MAX_BYTES = 2**20
@@ -32,11 +33,10 @@ def read_profile(path: Path) -> dict[str, Any]:
             data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
             raise UserError(f"the profile {path} is larger than {MAX_BYTES} bytes")
-        utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        profile = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        profile = tomllib.loads(decode_text(data))
     except OSError as error:
         raise UserError(f"cannot read the profile {path}: {error.strerror}") from error
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UserError(f"the profile {path} is not valid TOML: {error}") from error
     if (parent := profile.pop("extends", None)) is None:
         return profile

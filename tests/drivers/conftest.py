@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture(params=["socket", "pty"])
+def pty(request, tmp_path):
+    """What makes a `FakeInstrument` use each kind of wire."""
+    return tmp_path / "port" if request.param == "pty" else None
