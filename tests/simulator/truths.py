@@ -1,4 +1,4 @@
-"""Set each rig's stored results beside the simulator's true values. benchmarks/rigs.py uses it too."""
+"""Each rig's stored results beside the true values, for the tests and benchmarks/rigs.py."""
 
 import bisect
 from dataclasses import dataclass
