@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from tests.drivers.tables import with_crc
 from thermodaq.core.errors import ConfigError
 from thermodaq.core.flags import Flag
 from thermodaq.drivers.testing import Bench, FakeInstrument
@@ -12,15 +13,6 @@ from thermodaq.drivers.testing import Bench, FakeInstrument
 ASK_P1, P1 = "01 03 00 02 00 02 65 CB", bytes.fromhex("01 03 04 3F 75 F0 7B E3 DE")
 ASK_TOB1, TOB1 = "01 03 00 08 00 02 45 C9", bytes.fromhex("01 03 04 41 B5 C0 79 6E 0B")
 PRESSURE, TEMPERATURE = pytest.approx(0.960701, abs=5e-7), pytest.approx(22.719, abs=5e-4)
-
-
-def with_crc(data):
-    crc = 0xFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return data + crc.to_bytes(2, "little")
 
 
 def rtu(devices):
