@@ -15,7 +15,8 @@ from thermodaq.core.errors import UserError
 from thermodaq.simulator import control, simulate
 from thermodaq.simulator.example import with_settings
 from thermodaq.simulator.faults import Fault
-from thermodaq.simulator.physics import Lagging, pt100_resistance
+from thermodaq.simulator.physics import Lagging, pt100_resistance, type_t_voltage
+from thermodaq.simulator.rigs import hydration
 from thermodaq.simulator.rigs.viscometer import Viscometer
 
 
@@ -39,6 +40,37 @@ def test_a_seed_fixes_the_noise(tmp_path):
 @pytest.mark.parametrize(("celsius", "ohms"), [(-200, 18.52008), (0, 100), (850, 390.48112)])
 def test_the_thermometer_follows_iec_60751(celsius, ohms):
     assert pt100_resistance(celsius) == pytest.approx(ohms, abs=1e-5)
+
+
+@pytest.mark.parametrize(("celsius", "millivolts"), [(25, 0.992), (100, 4.279), (400, 20.872)])
+def test_the_thermocouple_follows_nists_table(celsius, millivolts):
+    assert 1e3 * type_t_voltage(celsius) == pytest.approx(millivolts, abs=5e-4)
+
+
+def test_the_sucrose_solution_is_the_one_in_zavitsass_example():
+    density, viscosity = hydration.solution(1.2524)
+    assert density == pytest.approx(1.1270, abs=1e-4)
+    assert viscosity / 1.0016 - 1 == pytest.approx(2.9 * 0.4062 + 5.6 * 0.4062**2, abs=0.002)
+
+
+def test_the_density_meter_hands_over_each_result_once(tmp_path):
+    with (
+        simulate("hydration", tmp_path) as rig,
+        serial.Serial(rig.ports["dma"], timeout=60) as dma,
+    ):
+        commands = "finished", "getdatahead", "start", "finished", "getdata", "getdata"
+        dma.write("\r".join([*commands, ""]).encode())
+        replies = [dma.read_until(b"\r").decode().strip() for _ in commands]
+    density, temperature, condition = replies.pop(4).split(";")
+    assert (float(density), float(temperature)) == pytest.approx((0.998207, 20), rel=2e-4)
+    assert condition == "valid"
+    assert replies == [
+        "Measurement not started",
+        "no data available",
+        "measurement started",
+        "Measurement finished",
+        "no new data available",
+    ]
 
 
 def test_a_lagging_quantity_sets_out_from_where_it_is():
@@ -110,6 +142,9 @@ def test_a_folder_serves_one_simulator_and_one_rig(tmp_path):
             pass
         assert Path(rig.ports["dmm"]).exists()
     with pytest.raises(UserError, match="another rig"), simulate("dsc", tmp_path):
+        pass
+    other = simulate("viscometer", tmp_path, sample="0.02462")
+    with pytest.raises(UserError, match=r"viscometer, sample 0\.00982"), other:
         pass
     with pytest.raises(UserError, match="has ended"):
         rig.signals()
