@@ -203,3 +203,11 @@ def test_a_file_larger_than_one_read_arrives_whole(tmp_path):
     with follow(tmp_path / "*.csv") as bench:
         bench.rows(30_000)
     assert bench.outlet.values("flow") == list(range(30_000))
+
+
+@pytest.mark.parametrize(("keys", "name"), [({}, "âîäà"), ({"encoding": "cp1251"}, "вода")])
+def test_a_code_page_is_taken_from_the_keys_or_guessed_aloud(tmp_path, keys, name):
+    (tmp_path / "run.csv").write_bytes("t,name\n1.5,вода\n".encode("cp1251"))
+    with follow(tmp_path, channels={"t": "degC", "name": "text"}, **keys) as bench:
+        assert bench.rows(1) == [{"t": 1.5, "name": name}]
+    assert ("Windows-1252" in str(bench.outlet.messages("file-layout"))) != bool(keys)

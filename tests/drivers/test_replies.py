@@ -88,7 +88,7 @@ def test_lines_do_not_depend_on_how_the_bytes_were_cut(lines, size):
     framing, buffer, found = Framing("", []), bytearray(), []
     for start in range(0, len(data), size):
         buffer += data[start : start + size]
-        found += framing.take_all(buffer)
+        found += framing.take_many(buffer)
     assert found == [text for text, _ in lines]
 
 

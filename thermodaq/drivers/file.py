@@ -196,6 +196,9 @@ class FileDriver(Driver):
                 break
         if not (piece.size or next_table) or not place.fits(file):
             return False
+        if piece.guessed:
+            message = f"some text is not {layout.encoding}, and is read as Windows-1252"
+            self.intake.outlet.event("file-layout", f"{place.name}: {message}. See encoding")
         rows = piece.rows
         if place.cut and len(rows) and rows.lines[0] == line:
             self.intake.note(BadReply.cause, f"{found.path}: a line went on after complete_after")

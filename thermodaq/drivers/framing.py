@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from thermodaq.drivers.replies import wildcards
 
 MAX_LINE = 2**16
+BATCH = 2**15  # bytes parsed at once, since a line takes ten times its size as Python objects
 PADDING = " \t\r\n\0\x11\x13"  # with the NUL, XON and XOFF that some instruments leave in
 _HEAD = re.compile(r"(\D*\d+)([.,]?)", re.ASCII)
 
@@ -70,10 +71,15 @@ class Framing:
             pass
         return line
 
-    def take_all(self, buffer: bytearray) -> list[str]:
-        last = max(buffer.rfind(ending) for ending in self._endings)
-        if last < 0:
-            return []
+    def take_many(self, buffer: bytearray) -> list[str]:
+        """The next lines. None are left if this is empty."""
+        while end := self._end.search(buffer):
+            last = max(end.start(), *(buffer.rfind(ending, 0, BATCH) for ending in self._endings))
+            if lines := self._cut(buffer, last):
+                return lines
+        return []
+
+    def _cut(self, buffer: bytearray, last: int) -> list[str]:
         text = decode(buffer[:last])
         del buffer[: last + len(self._endings[0])]
         parts = text.split(self._ending) if self._ending else text.replace("\r", "\n").split("\n")

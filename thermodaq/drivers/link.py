@@ -175,7 +175,7 @@ class Link:
         if not (stale := self.wire.take_all()):
             return
         rest = bytearray(stale)
-        if self._framing.take_all(rest) or has_text(rest):
+        if self._framing.take_many(rest) or has_text(rest):
             self._note("stray-bytes", f"discarded {shown(stale)}, which answers no open request")
 
     async def _catch_up(self, request: str | bytes, take: Take[Any]) -> None:

@@ -54,7 +54,7 @@ class Listener:
                 self._next_line = "drop"  # a serial port is opened wherever the sender is
         while True:
             if self._next_line == "keep":
-                if lines := self._framing.take_all(wire.buffer):
+                if lines := self._framing.take_many(wire.buffer):
                     self._read_at = self._now()
                     return lines
             elif (first := self._framing.take_any(wire.buffer)) is not None:

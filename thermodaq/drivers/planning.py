@@ -127,9 +127,9 @@ def _every(section: Section, streams: bool) -> float | None:
 
 def _wire(section: Section) -> WireSettings:
     section.require("port", '"/dev/serial/by-id/..." or "socket://192.168.1.20:5025"')
-    port = section.get("port", str, None)
+    given, port = section.get("port", str, None), ""
     with section.checking("port"):
-        port = "" if port is None else _checked_port(port.strip(), section)
+        port = "" if given is None else _checked_port(given.strip(), section)
     baud = section.get("baud", int, 9600)
     if not 50 <= baud <= 12_000_000:
         section.problem("baud", "should be a rate such as 9600")
@@ -137,7 +137,7 @@ def _wire(section: Section) -> WireSettings:
     if not re.fullmatch("[5-8][NEOMS][12]", framing):
         section.problem("framing", 'should be data bits, parity and stop bits: "8N1", "7E1"')
     flow = section.choice("flow", ("none", "xonxoff", "rtscts"), "none")
-    return WireSettings(port or "", baud, framing, flow)
+    return WireSettings(port, baud, framing, flow)
 
 
 def _checked_port(port: str, section: Section) -> str:
@@ -182,9 +182,9 @@ def _device(port: str) -> object:
         except UserError:  # already reported
             return port
         return host.replace("localhost", "127.0.0.1"), number
-    if serial := re.fullmatch(r"(?i)ASRL(/.+)::INSTR", port):
+    if serial := re.fullmatch(r"(?i)ASRL(/[^\0]+)::INSTR", port):
         return os.path.realpath(serial[1])
-    return port.upper() if is_visa(port) else os.path.realpath(port)
+    return port.upper() if is_visa(port) or "\0" in port else os.path.realpath(port)
 
 
 def port_conflicts(plans: Sequence[InstrumentPlan]) -> list[Problem]:

@@ -16,7 +16,7 @@ from thermodaq.core.errors import UserError
 from thermodaq.drivers.faults import LinkLost, PortBusy
 
 CHUNK = 2**16
-MAX_BUFFER = 2**18  # beyond this the sender is made to wait
+MAX_BUFFER = 2**17  # beyond this the sender is made to wait
 CONNECT_TIMEOUT = 5.0
 
 
