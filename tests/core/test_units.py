@@ -27,6 +27,9 @@ def test_quantities_as_people_write_them(written, unit, expected):
 
 def test_a_temperature_difference_has_no_offset():
     assert units.magnitude("0.5 degC", "K", difference=True) == 0.5
+    spellings = ["°C", "degree_Celsius", "celsius", "fahrenheit", "degF", "degree", "bar"]
+    expected = ["K", "K", "K", "degR", "degR", "degree", "bar"]
+    assert list(map(units.difference_unit, spellings)) == expected
     assert units.uncertainty("2 mK", "degC") == (0.002, 0)
     assert units.uncertainty("30 ppm", "ohm") == pytest.approx((0, 30e-6), rel=1e-15)
 
@@ -40,6 +43,7 @@ def test_a_temperature_difference_has_no_offset():
         ("1,5 ohm", "ohm", "decimal point"),
         ("1e999 ohm", "ohm", "not a number"),
         ("1 m^9^9^9", "m", "too large"),
+        ("3 dBm", "W", "logarithmic"),
         ("1 furlongz", "m", "not a known unit"),
     ],
 )

@@ -78,21 +78,14 @@ def test_a_password_and_tls(tmp_path, dmm):
     )
     settings = f"certfile {certificate}\nkeyfile {key}\npassword_file {users}"
     with Mosquitto(tmp_path / "broker", settings) as broker:
-
-        async def refusal(**keys):
-            link = Link(BusPlan("127.0.0.1", broker.port, True, "me", **keys))
-            task = asyncio.create_task(link.run())
-            while link.problem is None:
-                await asyncio.sleep(0.02)
-            task.cancel()
-            await asyncio.wait([task])
-            return link.problem
-
-        assert "Not authorized" in asyncio.run(refusal(password="no", ca_file=str(certificate)))
-        assert "CERTIFICATE_VERIFY_FAILED" in asyncio.run(refusal(password="s3cret"))
-
         login = 'username = "me"\npassword_env = "PW"\nca_file = "ca.pem"\njson = true'
         config = node("bench", broker.url.replace("mqtt", "mqtts"), login) + instrument(dmm.port)
+        for text, password, cause in [
+            (config, "wrong", "Not authorized"),
+            (config.replace('ca_file = "ca.pem"', ""), "s3cret", "CERTIFICATE_VERIFY_FAILED"),
+        ]:
+            with Daemon(tmp_path, text, {"PW": password}) as lab:
+                assert cause in lab.wait_health("broker", "down").detail
         with Daemon(tmp_path, config, {"PW": "s3cret"}) as lab:
             options = ("--cafile", certificate, "-u", "me", "-P", "s3cret")
             assert "ohm" in heard(broker, "thermodaq/bench/json/dmm", *options)

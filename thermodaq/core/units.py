@@ -75,7 +75,8 @@ def check(unit: str) -> None:
 
 def difference_unit(unit: str) -> str:
     """The unit of a difference between two values: K for degC, and otherwise the same."""
-    return {"degC": "K", "celsius": "K", "degF": "degR"}.get(normalise(unit), unit)
+    scale = re.fullmatch(r"deg(?:ree)?_?([CF])\w*|([cf])(?:elsius|ahrenheit)", normalise(unit))
+    return unit if scale is None else "K" if (scale[1] or scale[2]) in "Cc" else "degR"
 
 
 @functools.lru_cache(maxsize=1024)
@@ -89,6 +90,8 @@ def conversion(source: str, target: str, *, difference: bool = False) -> tuple[f
     if have.dimensionality != want.dimensionality:
         hint = f" Did you mean {_HINTS[source]!r}?" if source in _HINTS else ""
         raise UnitError(f"{_named(source)} cannot be converted to {_named(target)}.{hint}")
+    if re.search(r"decibel|neper|octave|decade", f"{have.units} {want.units}"):
+        raise UnitError(f"{source} cannot be converted to {target}: one is logarithmic")
     quantity = registry().Quantity
     zero = quantity(0.0, have.units)
     step = quantity(have.magnitude, have.units) - zero

@@ -133,8 +133,13 @@ def _constant(given: Any, var: Var, unit: str, source: str, draw: int) -> Consta
         raise UserError('needs a value, as in { value = "100 ohm", u = "0.002 ohm" }')
     value = read_number(given["value"], var, unit)
     absolute, relative = units.uncertainty(given["u"], unit) if "u" in given else (0.0, 0.0)
-    amount = absolute + relative * abs(value)
-    return Constant(value, {str(given.get("source", source)): (amount, draw)} if amount else {})
+    # A percentage is of the number as written, as on a channel, though 25 degC be used as 298 K.
+    written = units.split_quantity(str(given["value"]))[1]
+    zero = units.conversion(written, unit, difference=var.difference)[1]
+    amount = absolute + relative * abs(value - zero)
+    if "source" in given:  # one error, whichever calibration names it
+        source, draw = read_setting(given["source"], Var(kind="text"), ""), 0
+    return Constant(value, {source: (amount, draw)} if amount else {})
 
 
 def file_text(params: Section, name: str, files: dict[str, str]) -> str | None:
@@ -174,8 +179,15 @@ def _correlate(values: dict[str, Any], entries: Any) -> None:
         raise UserError("these coefficients contradict each other. Give them with more digits")
     root = (axes * np.sqrt(np.maximum(scales, 0))) @ axes.T
     own = [next(iter(slots[name].errors.items())) for name in names]
-    for name, weights, (_, (amount, draw)) in zip(names, root, own, strict=True):
-        mixed = {s: (float(w) * amount, draw) for (s, _), w in zip(own, weights, strict=True) if w}
+    for name, weights, (_, (amount, _)) in zip(names, root, own, strict=True):
+        if np.count_nonzero(matrix[names.index(name)]) == 1:
+            continue
+        mixed: dict[str, tuple[float, int]] = {}
+        for (source, (_, draw)), weight in zip(own, weights, strict=True):
+            if abs(weight) > 1e-12:
+                if source in mixed:
+                    raise UserError(f"the source {source!r} already correlates these in full")
+                mixed[source] = float(weight) * amount, draw
         constant = Constant(slots[name].value, mixed)
         param, _, position = name.partition(".")
         if position:

@@ -61,6 +61,10 @@ def bind(
         if adapted is None:
             table.raw("correlations")  # a known key, though there is nothing to check it with
             return Binding(method, {}, {}, ())
+        for entry in entries:  # another expression or file must load too
+            with entry.checking("params"):
+                dated = {**written, **entry.get("params", dict, {})}
+                method.adapt(known, _with_file_texts(method, dated, table, files))
         method = adapted
 
     declared = {**method.inputs, **method.params}
@@ -77,6 +81,9 @@ def bind(
     periods = [Period(BEGINNING, _if_complete(values))]
     for start, entry in _dated(entries):
         values = values | read_params(entry, declared, placeholders, files, name, start)
+        for key in entry.get("params", dict, {}).keys() & declared.keys():
+            if not declared[key].dated:
+                entry.problem(f"params.{key}", "cannot change by date. Put it in the params above")
         due = entry.time("due", None)
         if due is not None and due <= start:
             entry.problem("due", "should be later than valid_from")

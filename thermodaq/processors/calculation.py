@@ -12,7 +12,7 @@ from thermodaq.core.frame import Column, Frame, is_text
 from thermodaq.core.times import END
 from thermodaq.processors.arguments import in_range
 from thermodaq.processors.binding import Binding, Period
-from thermodaq.processors.method import HOLD, State, Var
+from thermodaq.processors.method import DEADLINE, HOLD, State, Var
 from thermodaq.processors.uncertainty import Constant, plain, propagate
 
 
@@ -42,16 +42,25 @@ class Calculation:
         results = []
         for period, end in zip(periods, ends, strict=True):
             if len(part := rows.between(period.valid_from - 1, end)):
+                results.append(self.expire(int(part.time[0]) - 1))
                 self._period = period
-                results.append(self._checked(self._isolating_errors(part, period), period))
+                results.append(self._checked(self._isolating_errors(part, period)))
         return Frame.concat(results)
+
+    def expire(self, done: int) -> Frame:
+        """The rows that are complete because no more input will come up to `done`."""
+        deadline = self.state.get(DEADLINE)
+        if deadline is None or done < deadline:
+            return Frame.empty()
+        self._period, self.state[DEADLINE] = self.binding.period_at(deadline), None
+        return self.finish()
 
     def finish(self) -> Frame:
         """The rows still held back when the input ends for good."""
         if self.method.finish is None or self._period.params is None:
             return Frame.empty()
         held = self.method.finish(_plain(self._period.params), self.state)
-        return self._checked(held, self._period)
+        return self._checked(held)
 
     def _taken(self, name: str, column: Column) -> Column:
         var = self._declared[name]
@@ -100,14 +109,19 @@ class Calculation:
         outputs = self.binding.outputs
         return Frame(rows.time, {n: Column.missing(len(rows), u, flag) for n, u in outputs.items()})
 
-    def _checked(self, results: Frame, period: Period) -> Frame:
+    def _checked(self, results: Frame) -> Frame:
         if not len(results):
             return Frame.empty()
+        # A row that was held back can belong to an earlier period than the one that let it out.
+        periods = self.binding.periods
+        starts = [period.valid_from for period in periods]
+        dues = np.array([END if period.due is None else period.due for period in periods])
+        overdue = results.time > dues[np.searchsorted(starts, results.time, side="right") - 1]
         columns = {}
         for name, var in self.method.outputs.items():
             column = _within_range(results.columns[name], var)
-            if period.due is not None and results.time[-1] > period.due:
-                column = column.flagged(np.where(results.time > period.due, int(Flag.OVERDUE), 0))
+            if overdue.any():
+                column = column.flagged(np.where(overdue, int(Flag.OVERDUE), 0))
             columns[name] = column
         return Frame(results.time, columns)
 

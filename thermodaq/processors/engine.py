@@ -77,6 +77,7 @@ class Engine:
         """The results that are ready, in the units of the stored series."""
         aligned = self.aligner.drain(late, limit)
         results = self.calculation.apply(aligned) if len(aligned) else aligned
+        results = Frame.concat([results, self.calculation.expire(self.aligner.done)])
         if len(results):
             outputs = self.calculation.method.outputs
             columns = {

@@ -11,6 +11,7 @@ from thermodaq.core.frame import Frame
 ANY = "*"
 REQUIRED: Any = type("Required", (), {"__repr__": lambda _: "REQUIRED"})()
 HOLD = "hold"
+DEADLINE = "deadline"
 Kind = Literal["number", "numbers", "integer", "integers", "bool", "text", "texts", "file"]
 
 
@@ -34,6 +35,7 @@ class Var:
     choices: tuple[str, ...] = ()
     difference: bool = False  # an interval: 1 degC is then 1 K
     aliases: tuple[str, ...] = ()  # other names that a file's column may have
+    dated: bool = True  # False if it shapes the results, so that no calibration may give it
 
 
 State = dict[str, Any]
@@ -52,7 +54,8 @@ class Method:
     the rows that are now complete. It keeps what it needs in `state`, which is saved with them
     and may hold plain data, arrays and frames. Its output must not depend on how the rows were
     cut. To emit later at a time that has already passed, it sets `state[HOLD]` to the earliest
-    such time. At the end of a file, `finish(params, state)` gives what was held back.
+    such time. At the end of a file, `finish(params, state)` gives what was held back. It is also
+    called once the input has passed `state[DEADLINE]`, and must then give what a later row would.
 
     `adapt(units, params)` gives the method to use for these input units and parameters as the
     user wrote them (a `file` as its text), for a method whose inputs or results vary. It may

@@ -1,6 +1,7 @@
 """First-order propagation as in the GUM (JCGM 100:2008, section 5), source by source."""
 
-from collections.abc import Callable, Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,8 +45,22 @@ def combine(a: Error, b: Error) -> Error:
     amount, draw = a.amount + b.amount, np.where(a.amount == 0, b.draw, a.draw)
     if same.all():
         return Error(amount, draw)
-    apart = np.copysign(np.hypot(a.amount, b.amount), amount)
-    return Error(np.where(same, amount, apart), np.where(same, draw, _mix(a.draw) + _mix(b.draw)))
+    # The sign of the sum would be left to rounding in a difference, and a - b is not a + b.
+    apart = np.copysign(np.hypot(a.amount, b.amount), np.where(a.draw < b.draw, a.amount, b.amount))
+    mixed = _mix(a.draw) + _mix(b.draw) + ((a.amount < 0) != (b.amount < 0))
+    return Error(np.where(same, amount, apart), np.where(same, draw, mixed))
+
+
+def total(terms: Iterable[Error]) -> Error:
+    """Add any contributions of one source. Like draws meet first, since a merge hides them."""
+    distinct: list[Error] = []
+    for term in terms:
+        for n, earlier in enumerate(distinct):
+            alike = np.where(earlier.draw == term.draw, term.amount, 0.0)
+            distinct[n] = Error(earlier.amount + alike, earlier.draw)
+            term = Error(term.amount - alike, term.draw)
+        distinct.append(term)
+    return functools.reduce(combine, distinct)
 
 
 def _mix(draws: Ints) -> Ints:
@@ -114,18 +129,18 @@ def propagate(
     with np.errstate(all="ignore"):
         centre = evaluate({})
         numeric = {name: centre[name] for name, unit in units.items() if not is_text(unit)}
-        errors: dict[str, dict[str, Error]] = {name: {} for name in units}
+        terms: dict[str, dict[str, list[Error]]] = {name: {} for name in units}
         for uncertain in _uncertain_arguments(arguments, rows):
             for name, slope in _slopes(evaluate, numeric, uncertain).items():
                 for source, error in uncertain.column.errors.items():
                     term = Error(slope * error.amount, error.draw)
-                    known = errors[name].get(source)
-                    errors[name][source] = term if known is None else combine(known, term)
+                    terms[name].setdefault(source, []).append(term)
     results = {}
     for name, unit in units.items():
         outside = ~np.isfinite(numeric[name]) if name in numeric else False
         marks = flags | np.where(outside, int(Flag.OUT_OF_RANGE), 0)
-        results[name] = Column.of(centre[name], unit, marks, errors[name])
+        errors = {source: total(parts) for source, parts in terms[name].items()}
+        results[name] = Column.of(centre[name], unit, marks, errors)
     return results
 
 
