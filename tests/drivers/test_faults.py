@@ -206,3 +206,18 @@ def test_fault_23_polling_keeps_its_pace_when_the_wall_clock_steps(monkeypatch):
         for step[0] in (0, -3600, 3600):
             bench.rows(len(bench.outlet.rows) + 3)
     assert len(fake.commands) <= (time.monotonic() - started) / 0.05 + 1
+
+
+def test_fault_23_the_poll_after_a_late_reply_is_a_whole_period_before_the_next():
+    with (
+        FakeInstrument({"READ?": [(0.7, "1"), "2"]}) as fake,
+        Bench(meter(fake.port, every="50 ms", timeout="400 ms")) as bench,
+    ):
+        bench.rows(2)
+    assert fake.times[2] - fake.times[1] >= 0.049
+
+
+def test_fault_9_a_silent_port_is_reopened_ever_more_rarely():
+    with FakeInstrument() as fake, Bench(meter(fake.port, timeout="10 ms")) as bench:
+        bench.until(lambda: fake.connections == 4)
+        assert bench.outlet.health.counters["timeouts"] >= 3 + 3 + 6

@@ -60,6 +60,7 @@ class Instrument:
         self._now = asyncio.get_running_loop().time
         self._due = self._now()
         self._failures = 0  # in a row
+        self._silent = False  # the latest failure was a timeout
         self._patience = PATIENCE
         self._opening = 0  # of the wire, when the instrument was last set up
         self._limit = HANG + (10 + 2 * len(plan.channels)) * settings.link.timeout
@@ -85,10 +86,11 @@ class Instrument:
         delay = min(FIRST_RETRY * 2.0 ** min(self._failures - 1, 16), LAST_RETRY)
         if self.wire and self.wire.shared and self.wire.is_open and self._failures > 1:
             return max(delay, 10 * self.settings.link.timeout)  # a tenth of the line, at most
-        return delay
+        return FIRST_RETRY if self._silent else delay  # a timeout is a wait in itself
 
     def _failed(self, error: Exception) -> None:
         self._failures += 1
+        self._silent = isinstance(error, NoReply)
         intake, wire = self.intake, self.wire
         message = str(error) if isinstance(error, Fault | UserError) else repr(error)
         if self._deadline.expired():
@@ -100,8 +102,8 @@ class Instrument:
                 intake.down("no-data", message)
             if self._failures % self._patience or not wire:
                 return
-            if not self.settings.every:  # reopening costs a line, and it may only be slow
-                self._patience *= 2
+            # Reopening costs a stream a line and reboots some boards, so do it ever more rarely.
+            self._patience = min(2 * self._patience, 16 * PATIENCE)
         else:
             cause = error.cause if isinstance(error, Fault) else "driver-error"
             if intake.outlet.health.cause != cause and not isinstance(error, Fault | UserError):
@@ -190,7 +192,9 @@ class Instrument:
             self._due = (self._now() if late else self._due) + every
             timeouts = self.link.timeouts if self.link else 0
             bad = 0 if await self.read() else bad + 1
-            self._failures = 0
+            if self._failures:  # getting back in step took part of the period
+                self._due = self._now() + every
+            self._failures, self._patience = 0, PATIENCE
             await self.intake.outlet.room()
             if self.link and self.link.timeouts != timeouts:
                 return
