@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from GTC import ureal
 
-from tests.support.chains import START, operate, readings, run_chain
+from tests.support.chains import START, bound, operate, readings, run_chain
+from thermodaq.core.errors import ConfigError
 from thermodaq.core.flags import Flag
 from thermodaq.core.times import SECOND, iso
 
@@ -105,19 +106,53 @@ def test_correlated_parameters(r):
 def test_a_named_source_is_shared_between_processors():
     weight = {"value": "100 g", "u": "0.1 %", "source": "reference weight"}
     dated = [{"valid_from": iso(START), "params": {"w": weight}}]
+    earlier = [{"valid_from": iso(START - SECOND), "params": {"w": weight}}]
     streams = run_chain(
         {"raw": readings(x=([2.0], "", 0.0001), y=([3.0], "", 0.0001))},
         {
             "a": formula("x*w", {"x": "raw.x"}, w=weight),
             "b": formula("y*w", {"y": "raw.y"}, w=weight),
             "c": formula("x*w", {"x": "raw.x"}) | {"calibrations": dated},
-            "d": formula("y*w", {"y": "raw.y"}) | {"calibrations": dated},
+            "d": formula("y*w", {"y": "raw.y"}) | {"calibrations": earlier},
             "ratio": formula("a/b", {"a": "a.value", "b": "b.value"}),
             "dated": formula("a/b", {"a": "c.value", "b": "d.value"}),
         },
     )
     for stream in ("ratio", "dated"):
         agree(streams[stream].columns["value"], ureal(2, 0.0001) / ureal(3, 0.0001))
+
+
+@pytest.mark.parametrize("order", ["abc", "acb", "bca"])
+def test_two_readings_of_one_channel_stay_apart_in_any_order(order):
+    raw = readings(x=([1.0, 2.0], "V", 0.1))
+    sources = {"a": "raw.x", "b": "blank.x", "c": "raw.x"}
+    pair = {"a": "raw.x", "b": "blank.x"}
+    streams = run_chain(
+        {"raw": raw[1:], "blank": raw[:1]},
+        {
+            "three": formula("a + b - c", {"first": "raw.x"} | {n: sources[n] for n in order}),
+            "sum": formula("a + b", pair),
+            "difference": formula("a - b", pair),
+            "twice": formula("s - d", {"s": "sum.value", "d": "difference.value"}),
+        },
+    )
+    agree(streams["three"].columns["value"], ureal(1, 0.1))
+    agree(streams["twice"].columns["value"], 2 * ureal(1, 0.1))
+
+
+def test_a_percentage_is_of_the_number_as_written():
+    params = {"temperature": {"value": "25 degC", "u": "0.1 %"}, "pressure": "0.1 MPa"}
+    supplied = {"relative_density": "g/cm^3", "molality": "mol/kg"}
+    binding = bound("apparent-volume", supplied, {"params": params | {"molar_mass": "89 g/mol"}})
+    ((amount, _),) = binding.periods[0].params["temperature"].errors.values()
+    assert amount == pytest.approx(0.025)
+
+
+def test_parameters_of_one_source_cannot_be_given_a_correlation_too():
+    same = {"value": 1, "u": 0.1, "source": "s"}
+    settings = {"params": {"expression": "a + b*x", "a": same, "b": same}}
+    with pytest.raises(ConfigError, match="already correlates"):
+        bound("formula", {"x": ""}, settings | {"correlations": [["a", "b", 0.5]]})
 
 
 def test_averaging_shrinks_noise_but_not_a_shared_error():
@@ -237,11 +272,12 @@ def test_a_standards_noise_stays_with_every_later_row_while_the_meters_gain_canc
     agree(streams["mean"].columns["r"], sum(y[1:]) / 9 / y[0])
 
 
-def test_interpolation_carries_the_errors_of_both_axes_and_drops_the_tare():
+@pytest.mark.parametrize(("point", "used"), [(30, [3, 4, 5]), (15, [1, 2, 3]), (3, [0, 1, 2])])
+def test_interpolation_carries_the_errors_of_both_axes_and_drops_the_tare(point, used):
     p = np.array([0.0, 8, 17, 24, 33, 40])
     rows = readings(p=(p, "bar", 0.02, 0.001 * p), m=(50 + 2 * p, "g", 0.05, 3.0))
-    grid = {"along": "p", "start": "30 bar", "stop": "40 bar", "step": "10 bar", "origin": "0 bar"}
-    column = operate("interpolate", rows, **grid).columns["m"]
+    grid = {"start": f"{point} bar", "stop": "40 bar", "step": "10 bar", "origin": "0 bar"}
+    column = operate("interpolate", rows, along="p", **grid).columns["m"]
     gain = ureal(1, 0.001)
     x, y = [v * gain + ureal(0, 0.02) for v in p], measured(50 + 2 * p, 0.05, ureal(0, 3))
 
@@ -250,7 +286,7 @@ def test_interpolation_carries_the_errors_of_both_axes_and_drops_the_tare():
             y[i] * np.prod([(at - x[j]) / (x[i] - x[j]) for j in used if j != i]) for i in used
         )
 
-    agree(column, lagrange(30, [3, 4, 5]) - lagrange(0, [0, 1, 2]))
+    agree(column, lagrange(point, used) - lagrange(0, [0, 1, 2]))
 
 
 def line_fit(raw, **params):
@@ -290,3 +326,18 @@ def test_points_that_happen_to_lie_on_the_line_still_have_their_declared_noise()
     streams = line_fit(readings(m=(m, "mol/kg"), y=(91 - m, "cm^3/mol", 0.02)), every=0)
     expected = GTC.type_b.line_fit(m.tolist(), measured(91 - m, 0.02, 0)).a_b
     agree(streams["fit"].columns["slope"], expected[1])
+
+
+def test_a_models_own_model_is_its_variant():
+    molality = np.array([0.1, 0.2, 0.3, 0.4])
+    density = 0.9982 + 0.12 * molality
+    share = molality * (216.64 + 4.2 * 18.047) * density / (1000 + 342.296 * molality)
+    rows = readings(
+        molality=(molality, "mol/kg"),
+        density=(density, "g/cm^3"),
+        viscosity=(1.002 * (1 + 2.5 * share), "mPa*s"),
+    )
+    solute = {"molar_mass": "342.296 g/mol", "solute_volume": "216.64 cm^3/mol"}
+    water = {"temperature": "20 degC", "water_viscosity": "1.002 mPa*s"}
+    fits = operate("fit", rows, model="hydration-number", variant="einstein", **solute, **water)
+    assert fits.columns["hydration_number"].values[-1] == pytest.approx(4.2, abs=0.01)

@@ -50,6 +50,19 @@ def test_a_sample_without_two_near_references_has_no_difference():
     assert result.columns["y"].valid.all()
 
 
+def test_water_from_another_isotherm_is_no_reference():
+    celsius = [25, 25.01, 25, 40, 40, 40, 40]
+    rows = readings(y=([1] * 7, "V"), t=(celsius, "degC"), valve=list("wawbwcw"))
+    result = operate("bracket", rows, reference="w", t_tolerance="50 mK")
+    assert result.columns["y_difference"].flags.tolist() == [0, Flag.STALE, 0]
+
+
+def test_the_references_share_a_gain_error_even_if_the_sample_reads_zero():
+    y = np.array([2.0, 0.0, 2.0])
+    result = operate("bracket", readings(y=(y, "V", 0, 0.01 * y), valve=list("waw")), reference="w")
+    assert_allclose(result.columns["y_difference"].u, [0.02])
+
+
 def test_samples_do_not_pile_up_when_the_reference_never_comes():
     binding = bound("bracket", {"y": "V", "valve": "text"}, {"params": {"reference": "w"}})
     result = Calculation(binding, fail).apply(readings(y=([1] * 250, "V"), valve=["a"] * 250))
@@ -82,6 +95,24 @@ def test_runs_meet_on_one_grid_measured_from_the_origin():
     assert_allclose(result.columns["m_oil"].values[5:], -2 * grid, atol=1e-9)
     assert result.time[5] == rows.time[-1]
     assert result.columns["duration"].values[5] == 2 * 83 - 1
+
+
+def test_each_sample_meets_the_reference_run_of_its_own_isotherm():
+    labels = ["oil", "oil", "a", "b", "oil", "a", "c"]
+    celsius = [20, 50, 20.1, 50, 20, 20, 35]
+    rows = runs(*((label, lambda p, n=n: n + 0 * p) for n, label in enumerate(labels)), points=20)
+    thermostat = readings(t=(np.repeat(celsius, 20), "degC")).columns
+    rows = type(rows)(rows.time, {**rows.columns, **thermostat})
+    oil = operate("interpolate", rows, **GRID, references="oil", t_tolerance="0.5 K").columns[
+        "m_oil"
+    ][::5]
+    assert_allclose(oil.values, [0, 1, 4, np.nan], atol=1e-9)
+    assert oil.flags[-1] == Flag.UNCALIBRATED
+
+
+def test_a_lone_reading_is_not_moved_to_the_nearest_grid_point():
+    result = operate("interpolate", readings(p=([24.0], "bar"), m=([1], "g")), **GRID)
+    assert not result.columns["m"].valid.any()
 
 
 def test_nothing_is_made_up_beyond_a_run_or_inside_a_hole():

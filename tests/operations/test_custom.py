@@ -45,6 +45,10 @@ UNITS = {name: column.unit for name, column in ROWS.columns.items()}
         ("d*'1 s'", {}, 2.3e-9, "m^2"),
         ("2*d", {"unit": "1e-9 m^2/s"}, 4.6, "1e-9 m^2/s"),
         (" m\n  * k", {"k": 3}, 24, "g"),
+        ("m/lambda", {"lambda": "2 W/(m*K)", "unit": "g*m*K/W"}, 4, "g*m*K/W"),
+        ("m^(-1/3)", {}, 0.5, "1/g^(1/3)"),
+        ("m/m^(1/3) + m^(2/3)", {}, 8, "g^(2/3)"),
+        ("'25 degree_Celsius'/t", {}, 1, ""),
     ],
 )
 def test_a_formula_works_out_its_value_and_unit(expression, params, value, unit):
@@ -62,6 +66,11 @@ def test_a_formula_works_out_its_value_and_unit(expression, params, value, unit)
         ("m", {"unit": "text"}, "not text"),
         ("wall - t", {"unit": "degC"}, "not a temperature"),
         ("max(t - wall, wall - t)", {"unit": "degC"}, "not a temperature"),
+        ("'300 K' - t", {"unit": "degC"}, "not a temperature"),
+        ("t + offset", {"offset": "0.02 degC"}, "adds two temperatures"),
+        ("m # tare\n - '1 g'", {}, "comment"),
+        ("2*'3 dB'", {}, "logarithmic"),
+        ("'1 Ym^20' + '1 m^20'", {}, "too far from SI"),
         ("m^(m/m)", {}, "fixed number"),
         ("wal", {}, "Did you mean 'wall'"),
         ("what", {}, "is text"),
@@ -101,9 +110,19 @@ def test_a_formulas_constant_can_be_dated_in_another_unit():
     assert calculation.apply(readings(m=([5, 5], "g"))).columns["value"].values.tolist() == [4, 3]
 
 
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [({"expression": "m + ("}, "cannot read"), ({"unit": "kg"}, "unit: cannot change by date")],
+)
+def test_a_calibrations_own_settings_are_checked_when_it_loads(params, message):
+    dated = {"valid_from": iso(START), "params": params}
+    with pytest.raises(ConfigError, match=message):
+        bound("formula", {"m": "g"}, {"params": {"expression": "m"}, "calibrations": [dated]})
+
+
 CODE = """\
 import math
-from thermodaq.processors.method import method
+from thermodaq import method
 
 def rooted(x, scale):
     if x > 50:

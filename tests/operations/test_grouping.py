@@ -8,7 +8,7 @@ from thermodaq.core import state
 from thermodaq.core.errors import ConfigError
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Frame
-from thermodaq.core.times import END, SECOND
+from thermodaq.core.times import END, SECOND, iso
 from thermodaq.processors.calculation import Calculation
 
 
@@ -119,6 +119,35 @@ def test_a_full_group_comes_out_at_once_and_an_open_one_holds_the_stream():
     assert calculation.hold == START + SECOND
     assert values(calculation.apply(rows[2:]), "x") == [2]
     assert calculation.hold == END
+
+
+@pytest.mark.parametrize(
+    ("method", "params"),
+    [
+        ("replicates", {}),
+        ("bracket", {"reference": "water"}),
+        ("interpolate", {"along": "x", "start": "1 V", "stop": "1 V", "step": "1 V"}),
+    ],
+)
+def test_the_last_result_of_a_run_comes_once_max_gap_has_passed(method, params):
+    settings = {"params": {"max_gap": "1 min", **params}}
+    binding = bound(method, {"x": "V", "y": "V", "valve": "text"}, settings)
+    calculation = Calculation(binding, fail)
+    rows = readings(x=([1, 2, 3], "V"), y=([1, 2, 3], "V"), valve=["a"] * 3)
+    assert not len(calculation.apply(rows))
+    assert not len(calculation.expire(START + 62 * SECOND - 1))
+    assert calculation.expire(START + 62 * SECOND).time[-1] == rows.time[-1]
+    assert calculation.hold == END
+
+
+def test_a_held_row_is_overdue_by_its_own_calibration():
+    calibrations = [
+        {"valid_from": iso(START), "due": iso(START + SECOND)},
+        {"valid_from": iso(START + 3 * SECOND)},
+    ]
+    binding = bound("replicates", {"valve": "text", "x": "V"}, {"calibrations": calibrations})
+    result = Calculation(binding, fail).apply(readings(valve=list("aaab"), x=([1] * 4, "V")))
+    assert result.columns["x"].flags.tolist() == [Flag.OVERDUE]
 
 
 def test_an_endless_plateau_is_cut_into_parts():

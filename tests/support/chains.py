@@ -109,7 +109,8 @@ def run_chain(streams, processors, block_rows=None):
 
 def _run(plan, streams, block_rows):
     primary = next(iter(plan.inputs.values())).stream
-    marks = streams[primary].time[block_rows - 1 :: block_rows].tolist() if block_rows else []
+    # Each block's watermark is as late as it can be, so that it passes any deadline in a pause.
+    marks = (streams[primary].time[block_rows::block_rows] - 1).tolist() if block_rows else []
     engine, results = Engine(plan, fail), []
     for mark in [*marks, END - 1]:
         for stream in {source.stream for source in plan.inputs.values()}:

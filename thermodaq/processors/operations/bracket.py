@@ -8,13 +8,14 @@ from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Column, Frame, is_text
 from thermodaq.core.times import SECOND
-from thermodaq.processors.method import HOLD, Method, State, Var
+from thermodaq.processors.method import DEADLINE, HOLD, Method, State, Var
 from thermodaq.processors.operations import channels
-from thermodaq.processors.operations.channels import COUNT, NOT_NEGATIVE, Params, Units
+from thermodaq.processors.operations.channels import COUNT, LONGEST, Params, Units
 from thermodaq.processors.operations.scatter import linear_sum, set_apart
 
 MAX_SAMPLES = 200  # that wait for a reference
 _REFERENCE = "The key's value while the reference is measured"
+_ALIKE = "A reference serves only if this input is so near to the sample's"
 RESULTS = {
     "count": COUNT,
     "duration": Var("s", "The time back to the reference before"),
@@ -33,12 +34,18 @@ def _middle(row: Frame, since: int) -> float:
     return float((int(row.time[0]) - since) / SECOND - half)
 
 
+def _serves(reference: Frame, sample: Frame, params: Params) -> bool:
+    return abs(int(reference.time[0]) - int(sample.time[0])) <= channels.max_gap(params) and all(
+        channels.within(reference.columns[name].values[0], sample.columns[name].values[0], limit)
+        for name, limit in channels.tolerances(sample.columns, params).items()
+    )
+
+
 def _result(
     sample: Frame, after: Frame | None, names: list[str], params: Params, state: State
 ) -> Frame:
     time, before = int(sample.time[0]), state.get("before")
-    longest = (params["max_gap"] or float("inf")) * SECOND
-    sides = [s for s in (before, after) if s is not None and abs(int(s.time[0]) - time) <= longest]
+    sides = [side for side in (before, after) if side is not None and _serves(side, sample, params)]
     columns = dict(sample.columns)
     for name in names:
         own = sample.columns[name]
@@ -47,9 +54,10 @@ def _result(
             start, middle, end = (_middle(row, time) for row in (sides[0], sample, sides[1]))
             share = min(max((middle - start) / (end - start), 0.0), 1.0) if end > start else 0.5
             # References take two names in turn, and so keep their identity in both neighbours.
+            both, turn = [side.columns[name] for side in sides], state["references"]
             parts = [
-                set_apart(side.columns[name], own, f"reference {(state['references'] + n) % 2 + 1}")
-                for n, side in enumerate(sides)
+                set_apart(both[n], [own, both[1 - n]], f"reference {(turn + n) % 2 + 1}")
+                for n in range(2)
             ]
             step = linear_sum(parts, [-1.0, 1.0], own.unit)
             reference = linear_sum([parts[0], step], [1.0, share], own.unit)
@@ -64,12 +72,12 @@ def _result(
 
 def _release(names: list[str], params: Params, state: State, after: Frame | None = None) -> Frame:
     waiting = state.get("samples", [])
-    state |= {"samples": [], HOLD: None}
+    state |= {"samples": [], HOLD: None, DEADLINE: None}
     return Frame.concat([_result(sample, after, names, params, state) for sample in waiting])
 
 
 def _step(key: str, names: list[str], rows: Frame, params: Params, state: State) -> Frame:
-    results = []
+    results, longest = [], channels.max_gap(params)
     for n, value in enumerate(rows.columns[key].values):
         row = rows[n : n + 1]
         if not row.columns[key].valid[0]:
@@ -81,11 +89,10 @@ def _step(key: str, names: list[str], rows: Frame, params: Params, state: State)
         elif params["samples"] is None or value in params["samples"]:
             waiting = state.setdefault("samples", [])
             waiting.append(row)
-            state[HOLD] = int(waiting[0].time[0])
-            waited = (int(row.time[0]) - state[HOLD]) / SECOND
-            if len(waiting) > MAX_SAMPLES or waited > (params["max_gap"] or float("inf")):
+            now = int(row.time[0])
+            while len(waiting) > MAX_SAMPLES or now - int(waiting[0].time[0]) > longest:
                 results.append(_result(waiting.pop(0), None, names, params, state))
-                state[HOLD] = int(waiting[0].time[0])
+            state |= {HOLD: int(waiting[0].time[0]), DEADLINE: now + longest}
     return Frame.concat(results)
 
 
@@ -103,7 +110,8 @@ def _adapt(given: Units, written: Params) -> Method:
         f"{name}_difference": Var(units.difference_unit(given[name]), difference=True)
         for name in names
     }
-    params = {**bracket.params, "reference": Var(given[key], _REFERENCE)}
+    alike = channels.intervals({name: given[name] for name in names}, "tolerance", _ALIKE)
+    params = {**bracket.params, "reference": Var(given[key], _REFERENCE), **alike}
     channels.joined(inputs, params)
     return replace(
         bracket,
@@ -119,14 +127,15 @@ bracket = Method(
     "bracket",
     "Each sample against the references on both sides of it.\n\n"
     "For each input NAME it gives NAME, `NAME_reference` (interpolated to the sample's time, which "
-    "takes out a steady drift) and `NAME_difference`. Without both references these two are stale.",
+    "takes out a steady drift) and `NAME_difference`. Without both references these two are stale. "
+    "A reference counts only if it is within each `NAME_tolerance` of the sample.",
     inputs={},
     outputs=RESULTS,
     params={
         "key": channels.optional(channels.KEY),
         "reference": Var(doc=_REFERENCE, kind="text"),
         "samples": channels.optional(channels.SAMPLES),
-        "max_gap": Var("s", "The furthest that a reference may be", None, NOT_NEGATIVE),
+        "max_gap": Var("s", "The furthest that a reference may be", None, (0, LONGEST)),
     },
     adapt=_adapt,
     summarises=True,

@@ -1,6 +1,6 @@
 """Declare the channels of an operation, which takes inputs of any name and passes them on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +9,25 @@ from thermodaq.core.errors import UserError, suggest
 from thermodaq.core.frame import Column, Ints, is_text
 from thermodaq.core.times import SECOND
 from thermodaq.processors.arguments import read_setting
-from thermodaq.processors.method import ANY, Var
+from thermodaq.processors.method import ANY, REQUIRED, Kind, Var
 
 Params = Mapping[str, Any]
 Units = Mapping[str, str]
 
 MAX_INPUTS = 32
 NOT_NEGATIVE = (0.0, float("inf"))
+LONGEST = 3.2e9  # seconds: a century, which still fits a timestamp when added to one
 COUNT = Var("", "How many rows this result comes from")
 DURATION = Var("s", "The time back to the first of those rows")
-KEY = Var(doc="The input that says what was measured; by default the text input", kind="text")
 SAMPLES = Var(doc="The values of the key to give results for; all by default", kind="texts")
+
+
+def shaping(doc: str, kind: Kind = "text", default: Any = REQUIRED) -> Var:
+    """A parameter that decides what the results are, and so cannot change by date."""
+    return Var(doc=doc, default=default, kind=kind, dated=False)
+
+
+KEY = shaping("The input that says what was measured; by default the text input")
 
 
 def optional(var: Var) -> Var:
@@ -88,6 +96,22 @@ def matches(value: Any, wanted: Any) -> bool:
     if isinstance(wanted, str):
         return bool(value == wanted)
     return bool(abs(value - wanted) <= 1e-12 * abs(wanted))
+
+
+def within(a: float, b: float, tolerance: float) -> bool:
+    """Allows for rounding, so that 20.1 is within 0.1 of 20. NaN is within nothing."""
+    return abs(a - b) <= tolerance * (1 + 1e-9)
+
+
+def tolerances(names: Iterable[str], params: Params) -> dict[str, float]:
+    """The `NAME_tolerance` of each of these inputs that has one."""
+    found = {name: params.get(f"{name}_tolerance") for name in names}
+    return {name: tolerance for name, tolerance in found.items() if tolerance is not None}
+
+
+def max_gap(params: Params) -> int:
+    """In nanoseconds."""
+    return round((LONGEST if params["max_gap"] is None else float(params["max_gap"])) * SECOND)
 
 
 def extent(count: int, first: int, times: Ints) -> dict[str, Column]:

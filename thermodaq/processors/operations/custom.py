@@ -19,8 +19,8 @@ from thermodaq.processors.method import ANY, Method, Var
 from thermodaq.processors.operations import channels, expression, scatter
 from thermodaq.processors.operations.channels import Params, Units
 
-RESULT = Var(doc="The name of the result", kind="text", default="value")
-UNIT = Var(doc='The unit of the result; "" for a pure number', kind="text")
+RESULT = channels.shaping("The name of the result", default="value")
+UNIT = channels.shaping('The unit of the result; "" for a pure number')
 EXPRESSION = Var(doc="The formula, such as mass/(pi*r^2*'10 cm')", kind="text")
 FUNCTION = Var(doc="The name of the function", kind="text")
 

@@ -3,9 +3,11 @@
 import ast
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from thermodaq.core.errors import UserError, suggest
 MAX_LENGTH = 1_000
 MAX_DEPTH = 50
 MAX_POWER = 20  # of a unit
+MAX_DECADES = 100  # between a unit and SI
 
 _OF_PURE_NUMBERS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -47,32 +50,56 @@ class Term:
     unit: Any  # pint's
     level: float | None = None
     number: float | None = None  # known already, and pure
+    added: bool = False  # a bare sum of temperatures, which only a mean makes sense of
+
+    def __post_init__(self) -> None:
+        _moderate(self.unit)
 
     @property
     def unit_text(self) -> str:
         text = f"{self.unit:~C}".replace("**", "^").replace("Δ°C", "K").replace("Δ°F", "degR")
+        text = re.sub(r"\d\.\d{3,}", lambda m: f"({Fraction(m[0]).limit_denominator(99)})", text)
+        text = text.replace("^-(", "^(-")
         return text.replace("Ω", "ohm").replace("µ", "u").replace("μ", "u").replace("°R", "degR")
 
     def to(self, unit: Any) -> "Term":
-        if self.unit.dimensionality != unit.dimensionality:
+        ratio = self.unit / unit
+        if any(abs(power) > 1e-9 for power in ratio.dimensionality.values()):  # 1 - 1/3 is 2/3
             wanted = Term(self.value, unit).unit_text or "a pure number"
             raise UserError(f"{self.unit_text or 'a pure number'} does not go with {wanted}")
-        scale = float(f"{units.registry().Quantity(1.0, self.unit).to(unit).magnitude:.15g}")
+        scale = float(f"{units.registry().get_root_units(ratio)[0]:.15g}")
         if scale == 1:
             return Term(self.value, unit, self.level, self.number)
         return Term(lambda given: self.value(given) * scale, unit, self.level)
 
 
+def _moderate(unit: Any) -> Any:
+    """The unit itself, unless converting it could overflow."""
+    powers = dict(units.registry().Quantity(1.0, unit).unit_items())
+    if any(abs(power) > MAX_POWER for power in powers.values()):
+        raise UserError(f"a unit is raised to more than the power {MAX_POWER}")
+    sizes = {name: abs(units.registry().get_root_units(name)[0]) for name in powers}
+    if sum(abs(powers[name] * math.log10(size)) for name, size in sizes.items()) > MAX_DECADES:
+        raise UserError("the unit is too far from SI to convert")
+    return unit
+
+
 def parse(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise UserError(f"the expression is longer than {MAX_LENGTH} characters")
+    if "#" in text:  # Python's parser would drop the rest without a word
+        raise UserError("an expression cannot hold a # comment")
     source = " ".join(text.replace("^", "**").replace("−", "-").replace("×", "*").split())
     try:
         with warnings.catch_warnings(action="error"):
-            return ast.parse(source, mode="eval").body
+            tree = ast.parse(re.sub(r"\blambda\b", "λ", source), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else "it is nested too deeply"
         raise UserError(f"cannot read the expression: {reason}. Example: 2*a/(b - c)^2") from error
+    for node in ast.walk(tree):  # a keyword to Python, but a thermal conductivity here
+        if isinstance(node, ast.Name) and node.id == "λ":
+            node.id = "lambda"
+    return tree
 
 
 def names_in(tree: ast.expr) -> set[str]:
@@ -125,8 +152,16 @@ def _number(value: float) -> Term:
     return Term(lambda _: np.float64(value), _pure(), number=value)
 
 
+def _has_own_zero(unit: str) -> bool:
+    """True of a temperature scale such as degC. A level such as dB is refused."""
+    zero = units.registry().Quantity(0.0, _moderate(units.parse(unit).units)).to_root_units()
+    if zero.magnitude and zero.units != units.registry().kelvin:
+        raise UserError(f"{unit} is logarithmic, which a formula cannot work with")
+    return bool(zero.magnitude)
+
+
 def _quantity(value: Callable[[Mapping[str, Any]], Any], unit: str) -> Term:
-    if units.difference_unit(unit) != unit:
+    if _has_own_zero(unit):
         scale, offset = units.conversion(unit, "K")
         return Term(lambda given: value(given) * scale + offset, units.registry().kelvin, 1.0)
     one = units.parse(unit)
@@ -137,17 +172,18 @@ def _applied(function: Callable[..., Any], unit: Any, *terms: Term) -> Term:
     if all(term.number is not None for term in terms):
         with np.errstate(all="ignore"):
             return _number(float(function(*(term.number for term in terms))))
-    if any(abs(power) > MAX_POWER for _, power in (1 * unit).unit_items()):
-        raise UserError(f"a unit is raised to more than the power {MAX_POWER}")
     return Term(lambda given: function(*(term.value(given) for term in terms)), unit)
 
 
 def _sum(function: Callable[..., Any], a: Term, b: Term) -> Term:
     unit = _pure() if a.unit.dimensionless else a.unit
     result = _applied(function, unit, a.to(unit), b.to(unit))
+    if function is np.subtract and a.level is None and b.level == 1:
+        return Term(result.value, unit, 0.0)  # only a temperature can have one taken from it
     if a.level is None or b.level is None:
         return result
-    return Term(result.value, unit, float(function(a.level, b.level)))
+    level = float(function(a.level, b.level))
+    return Term(result.value, unit, level, added=level > 1.5)
 
 
 def _product(function: Callable[..., Any], a: Term, b: Term) -> Term:
@@ -205,7 +241,9 @@ def natural_unit(term: Term) -> str:
 
 def in_unit(term: Term, unit: str) -> Callable[[Mapping[str, Any]], Any]:
     """The function that evaluates a whole formula in `unit`."""
-    if units.difference_unit(unit) == unit:
+    if term.added:
+        raise UserError("this adds two temperatures. Write an offset in K, as in t + '0.02 K'")
+    if not _has_own_zero(unit):
         one = units.parse(unit)
         converted = term.to(one.units)
         return lambda given: converted.value(given) / one.magnitude

@@ -19,7 +19,7 @@ from thermodaq.processors.uncertainty import combine, inherited_flags
 
 MAX_DRAWS = 16  # of one source that are carried through a fit; more than that show as scatter
 _NUDGE = 0.1  # of a standard uncertainty: far above a solver's tolerance, and still linear
-MODEL = Var(doc="The name of a fit model, as for `thermodaq fit`", kind="text")
+MODEL = channels.shaping("The name of a fit model, as for `thermodaq fit`")
 RESULTS = {
     "count": COUNT,
     "duration": DURATION,
@@ -175,9 +175,25 @@ class _Sweeps:
         return Frame(rows.time[-1:], {**group.summary(self.extras), **columns})
 
 
+def _with_variant(model: Model) -> Model:
+    """A model's own parameter `model` is called `variant` here, where that name is taken."""
+    if "model" not in model.params:
+        return model
+
+    def own(params: Params) -> Params:
+        return {"model" if name == "variant" else name: x for name, x in params.items()}
+
+    return replace(
+        model,
+        params={"variant" if name == "model" else name: x for name, x in model.params.items()},
+        constants=lambda params, units: model.constants(own(params), units),
+        fit=lambda data, params, fixed, units: model.fit(data, own(params), fixed, units),
+    )
+
+
 def _adapt(given: Units, written: Params) -> Method:
     channels.inputs_for(given)
-    model = find_model(channels.setting(written, "model", MODEL))
+    model = _with_variant(find_model(channels.setting(written, "model", MODEL)))
     known = {
         name: unit for name, unit in given.items() if model.inputs.get(name, Var()).unit == ANY
     }
@@ -199,9 +215,8 @@ def _adapt(given: Units, written: Params) -> Method:
     wanted = {name: resolve_unit(name, var, known) for name, var in inputs.items() if name in given}
     params = channels.joined(
         {**fit.params, **groups.grouping_params({**wanted, **extras}, written)},
-        {name: var for name, var in model.params.items() if name not in inputs},
+        {n: replace(var, dated=False) for n, var in model.params.items() if n not in inputs},
     )
-    params["model"] = replace(MODEL, choices=(model.name,))
     inputs |= {name: Var(ANY) for name in extras}
     channels.joined(inputs, params)
     sweeps = _Sweeps(model, constants, extras)
@@ -220,7 +235,8 @@ fit = Method(
     "The constants of a fit model, updated as a sweep proceeds.\n\n"
     "Give the model's own inputs and parameters; a constant's name pins that constant. The fit "
     "starts afresh when a text input or one of `keys` changes, or when an input NAME moves by more "
-    "than `NAME_tolerance`. Other inputs are averaged over the sweep.",
+    "than `NAME_tolerance`. Other inputs are averaged over the sweep. A model's own parameter "
+    "`model` is called `variant` here.",
     inputs={},
     outputs=RESULTS,
     params={

@@ -8,14 +8,14 @@ import numpy as np
 
 from thermodaq.core.frame import Column, Frame, is_text
 from thermodaq.core.times import SECOND
-from thermodaq.processors.method import HOLD, State, Var
+from thermodaq.processors.method import DEADLINE, HOLD, State, Var
 from thermodaq.processors.operations import channels
-from thermodaq.processors.operations.channels import NOT_NEGATIVE, Params, Units
+from thermodaq.processors.operations.channels import LONGEST, Params, Units, shaping
 from thermodaq.processors.operations.scatter import average
 
 KEPT_ROWS = 2_000  # of an open group, which is saved with every commit
-KEYS = Var(doc="Numeric inputs whose change starts a new group", kind="texts", default=())
-MAX_GAP = Var("s", "A longer pause starts a new group", None, NOT_NEGATIVE)
+KEYS = shaping("Numeric inputs whose change starts a new group", "texts", ())
+MAX_GAP = Var("s", "A longer pause starts a new group", None, (0, LONGEST))
 
 # What a row does: join a group, be counted as rejected, end the group, or begin anew.
 USE, REJECT, END, RESTART = range(4)
@@ -33,13 +33,11 @@ def grouping_params(given: Units, written: Params) -> dict[str, Var]:
 
 
 def key_tolerances(rows: Frame, params: Params) -> dict[str, float]:
-    found = {name: params.get(f"{name}_tolerance") for name in rows.columns}
+    stated = channels.tolerances(rows.columns, params)
     return {
-        name: tolerance or 0.0
-        for name, tolerance in found.items()
-        if tolerance is not None
-        or name in params.get("keys", ())
-        or is_text(rows.columns[name].unit)
+        name: stated.get(name, 0.0)
+        for name, column in rows.columns.items()
+        if name in stated or name in params["keys"] or is_text(column.unit)
     }
 
 
@@ -69,6 +67,7 @@ class Grouper:
 
     def __init__(self, params: Params, state: State) -> None:
         self._params, self._state = params, state
+        self._longest = channels.max_gap(params)
         self._open = state.setdefault("group", _fresh())
         self._block = Frame.empty()
         self._taken: list[int] = []  # the rows of the block that belong to the open group
@@ -81,11 +80,14 @@ class Grouper:
         values = {name: rows.columns[name].values.tolist() for name in keys}
         settle = (self._params.get("settle") or 0) * SECOND
         for n, (time, role) in enumerate(zip(rows.time.tolist(), roles.tolist(), strict=True)):
+            paused = time - self._state.get("last", time) > self._longest
+            if paused:
+                yield from self.close()
             if role == REJECT:
                 self._open["rejected"] += bool(self._open["seen"])
                 continue
             key = {name: column[n] for name, column in values.items()}
-            if role == RESTART or self._moved(key, keys) or self._paused(time):
+            if role == RESTART or self._moved(key, keys) or paused:
                 yield from self.close()
                 self._state |= {"key": key, "changed": time}
             self._state["last"] = time
@@ -101,27 +103,25 @@ class Grouper:
             elif every and self._open["seen"] % every == 0:
                 yield self._gathered(closed=False)
         held = self._gathered(closed=False).rows
-        self._state[HOLD] = int(held.time[-1]) if len(held) else None
+        if len(held):
+            last = int(held.time[-1])
+            self._state |= {HOLD: last, DEADLINE: last + self._longest}
 
     def close(self) -> Iterator[Group]:
         if self._open["seen"]:
             group = self._gathered(closed=True)
             self._open |= _fresh()
-            self._state[HOLD] = None
+            self._state |= {HOLD: None, DEADLINE: None}
             yield group
 
     def _moved(self, key: dict[str, Any], tolerances: Mapping[str, float]) -> bool:
         known = self._state.get("key")
         if known is None or known.keys() != key.keys():
             return True
-        return any(
-            abs(key[name] - known[name]) > limit * (1 + 1e-9) if limit else key[name] != known[name]
+        return not all(
+            channels.within(key[name], known[name], limit) if limit else key[name] == known[name]
             for name, limit in tolerances.items()
         )
-
-    def _paused(self, time: int) -> bool:
-        longest = self._params.get("max_gap")
-        return longest is not None and time - self._state["last"] > longest * SECOND
 
     def _gathered(self, *, closed: bool) -> Group:
         group, seen = self._open, self._open["seen"]

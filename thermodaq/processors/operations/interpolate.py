@@ -8,7 +8,7 @@ import numpy as np
 from thermodaq.core import units
 from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
-from thermodaq.core.frame import Column, Floats, Frame, is_text
+from thermodaq.core.frame import Column, Floats, Frame, Ints, is_text
 from thermodaq.core.section import NAME
 from thermodaq.processors.method import Method, State, Var
 from thermodaq.processors.operations import channels, groups, scatter
@@ -17,9 +17,10 @@ from thermodaq.processors.operations.groups import Group, Grouper
 from thermodaq.processors.uncertainty import weighted_sum
 
 MAX_POINTS = 500
+KEPT_RUNS = 16  # of each reference, in different conditions
 _REACH = 0.1  # of a step: how far past its last reading a run is trusted
-ALONG = Var(doc="The input that is swept", kind="text")
-REFERENCES = Var(doc="The values of the key that mark reference runs", kind="texts", default=())
+ALONG = channels.shaping("The input that is swept")
+REFERENCES = channels.shaping("The values of the key that mark reference runs", "texts", ())
 RESULTS = {"count": COUNT, "duration": DURATION}
 
 
@@ -28,7 +29,7 @@ def _grid_params(unit: str) -> dict[str, Var]:
         "start": Var(unit, "The first point of the grid"),
         "stop": Var(unit, "The last point of the grid"),
         "step": Var(units.difference_unit(unit), "The grid's spacing", difference=True),
-        "origin": Var(unit, "Give each value as its change from this point", None),
+        "origin": Var(unit, "Give each value as its change from this point", None, dated=False),
     }
 
 
@@ -40,17 +41,40 @@ def _grid(params: Params) -> Floats:
     return np.asarray(start + np.copysign(step, stop - start) * np.arange(count), np.float64)
 
 
-def _value_at(point: float, step: float, x: Column, y: Column, name: str) -> Column:
-    """From a parabola through the readings within half a step, or else the nearest three."""
-    x, y = x[y.valid], y[y.valid]
+@dataclass(frozen=True)
+class _Stencil:
+    """The readings that give the value at one point, and the weight of each."""
+
+    rows: Ints
+    readings: Column
+    weights: Floats
+    excess: float  # the variance that their declared errors leave unexplained
+
+    def value(self, name: str) -> Column:
+        draw = scatter.draw_of(self.weights, self.readings.values)
+        result = weighted_sum(self.readings, self.weights)
+        return scatter.with_scatter(result, name, self.excess, draw)
+
+    def minus(self, other: "_Stencil") -> "_Stencil":
+        return _Stencil(
+            np.concatenate([self.rows, other.rows]),
+            Column.concat([self.readings, other.readings]),
+            np.concatenate([self.weights, -other.weights]),
+            self.excess + other.excess,
+        )
+
+
+def _stencil(point: float, step: float, x: Column, y: Column) -> _Stencil | None:
+    """A parabola through the readings within half a step, or else the nearest three."""
     offset = (x.values - point) / step
     below, above = -offset[offset <= 0], offset[offset >= 0]
     sides = [side.min() if len(side) else np.inf for side in (below, above)]
-    if min(sides) > _REACH and sum(sides) > 2:  # outside the run, or in a hole
-        return Column.missing(1, y.unit, Flag.OUT_OF_RANGE)
+    distinct = np.unique(offset)
+    reach = _REACH if len(distinct) > 1 else 0.0  # a lone reading has no slope to follow
+    if min(sides) > reach and sum(sides) > 2:  # outside the run, or in a hole
+        return None
     near = np.flatnonzero(np.abs(offset) < 0.5)
     if len(np.unique(offset[near])) < 3 or np.ptp(offset[near]) < 0.25:
-        distinct = np.unique(offset)
         nearest = distinct[np.argsort(np.abs(distinct), kind="stable")[:3]]
         around = [*-np.sort(below)[:1], *np.sort(above)[:1]]
         near = np.union1d(near, np.flatnonzero(np.isin(offset, [*nearest, *around])))
@@ -61,26 +85,35 @@ def _value_at(point: float, step: float, x: Column, y: Column, name: str) -> Col
     slope = float(coefficients[1]) / step if len(coefficients) > 1 else 0.0
     # An error in x acts as one in y, of the opposite sign, through the slope.
     moved = scatter.linear_sum([y, replace(x, values=np.zeros(len(x)))], [1.0, -slope], y.unit)
-    result = weighted_sum(moved, weights[0])
-    if (freedom := len(near) - len(coefficients)) < 1:
-        return result
-    residuals = y.values - (design * coefficients).sum(axis=1)
-    declared = scatter.expected_variance(moved)
-    trusted = scatter.trusted_variance(np.square(residuals).sum() / freedom, declared, freedom)
-    excess = (trusted - declared) * np.square(weights[0]).sum()
-    return scatter.with_scatter(result, name, excess, scatter.draw_of(offset, y.values))
+    excess = 0.0
+    if (freedom := len(near) - len(coefficients)) > 0:
+        residuals = y.values - (design * coefficients).sum(axis=1)
+        declared = scatter.expected_variance(moved)
+        trusted = scatter.trusted_variance(np.square(residuals).sum() / freedom, declared, freedom)
+        excess = (trusted - declared) * np.square(weights[0]).sum()
+    return _Stencil(near, moved, weights[0], excess)
 
 
 def _curve(rows: Frame, along: str, name: str, params: Params) -> list[Column]:
-    x, y, step = rows.columns[along], rows.columns[name], abs(params["step"])
-    points = [_value_at(point, step, x, y, name) for point in _grid(params)]
-    if params["origin"] is None:
-        return points
-    zero, unit = _value_at(params["origin"], step, x, y, name), units.difference_unit(y.unit)
-    return [
-        scatter.linear_sum([point, scatter.set_apart(zero, point, "origin")], [1.0, -1.0], unit)
-        for point in points
-    ]
+    valid, origin = rows.columns[name].valid, params["origin"]
+    x, y, step = rows.columns[along][valid], rows.columns[name][valid], abs(params["step"])
+    unit = y.unit if origin is None else units.difference_unit(y.unit)
+    zero = None if origin is None else _stencil(origin, step, x, y)
+
+    def value_at(point: float) -> Column:
+        here = _stencil(point, step, x, y)
+        if here is None or (zero is None and origin is not None):
+            return Column.missing(1, unit, Flag.OUT_OF_RANGE)
+        if zero is None:
+            return here.value(name)
+        if point != origin and np.isin(here.rows, zero.rows).any():
+            # Readings that serve both ends keep their identity only inside one sum.
+            return replace(here.minus(zero).value(name), unit=unit)
+        own = here.value(name)
+        start = scatter.set_apart(zero.value(name), [own], "origin")
+        return scatter.linear_sum([own, start], [1.0, -1.0], unit)
+
+    return [value_at(point) for point in _grid(params)]
 
 
 @dataclass(frozen=True)
@@ -106,21 +139,32 @@ class _Runs:
             if label in self.references:
                 curves = {n: _curve(group.rows, self.along, n, params) for n in self.measured}
                 points = {name: Column.concat(curve) for name, curve in curves.items()}
-                runs[label] = {
+                run = {
                     "points": Frame(np.arange(len(_grid(params))), points),
-                    "grid": _layout(params),
                     "began": int(group.rows.time[0]),
+                    **self._conditions(group, params),
                 }
+                others = [old for old in runs.get(label, []) if not _alike(old, run, params)]
+                runs[label] = [*others, run][-KEPT_RUNS:]
             elif params["samples"] is None or label in params["samples"]:
                 results.append(self._sample(group, params, runs))
         return Frame.concat(results)
 
+    def _conditions(self, group: Group, params: Params) -> State:
+        held = channels.tolerances(self.given.keys() - {self.along}, params)
+        means = group.summary({name: self.given[name] for name in sorted(held)})
+        return {
+            "grid": [params[name] for name in ("start", "stop", "step", "origin")],
+            "held": {name: float(mean.values[0]) for name, mean in means.items()},
+        }
+
     def _sample(self, group: Group, params: Params, runs: State) -> Frame:
-        grid, rows = _grid(params), group.rows
+        grid, rows, conditions = _grid(params), group.rows, self._conditions(group, params)
         usable = {
             label: run
-            for label, run in runs.items()
-            if label in self.references and run["grid"] == _layout(params)
+            for label in self.references
+            for run in runs.get(label, [])
+            if _alike(run, conditions, params)
         }
         described = {n: u for n, u in self.given.items() if n not in (self.along, *self.measured)}
         columns = {n: c[np.zeros(len(grid), int)] for n, c in group.summary(described).items()}
@@ -133,7 +177,7 @@ class _Runs:
                 points = [
                     Column.missing(1, own.unit, Flag.UNCALIBRATED)
                     if theirs is None
-                    else scatter.set_apart(theirs[n : n + 1], own, label)
+                    else scatter.set_apart(theirs[n : n + 1], [own], label)
                     for n, own in enumerate(curve)
                 ]
                 columns[f"{name}_{label}"] = Column.concat(points)
@@ -142,8 +186,11 @@ class _Runs:
         return Frame(time, columns | channels.extent(len(rows), began, time))
 
 
-def _layout(params: Params) -> list[float | None]:
-    return [params[name] for name in ("start", "stop", "step", "origin")]
+def _alike(earlier: State, run: State, params: Params) -> bool:
+    return earlier["grid"] == run["grid"] and all(
+        channels.within(earlier["held"].get(name, np.nan), run["held"][name], tolerance)
+        for name, tolerance in channels.tolerances(run["held"], params).items()
+    )
 
 
 def _adapt(given: Units, written: Params) -> Method:
@@ -188,7 +235,8 @@ interpolate = Method(
     "interpolate",
     "Each run at the points of a common grid, once the run has ended.\n\n"
     "A run ends when a text input or one of `keys` changes. For each input NAME it gives NAME, and "
-    "`NAME_REFERENCE` from the latest run of each of the `references`.",
+    "`NAME_REFERENCE` from the latest run of each of the `references`. An input NAME with a "
+    "`NAME_tolerance` is a condition: a reference serves only the samples that it matches in that.",
     inputs={},
     outputs=RESULTS,
     params={

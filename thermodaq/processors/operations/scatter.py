@@ -12,7 +12,7 @@ from thermodaq.core.frame import Column, Error, Floats, Ints
 from thermodaq.processors.uncertainty import combine, inherited_flags, mean
 
 _TWO_SIGMA = 0.9772498680518208  # the normal distribution's share below +2σ
-_CHANCE = 0.05  # of scatter that belies the declared noise though that is right
+_CHANCE = 0.01  # of scatter that belies the declared noise though that is right
 _FEWEST_TO_REJECT = 5
 _FEWEST_TO_CORRELATE = 16
 
@@ -125,16 +125,16 @@ def renamed(column: Column, names: Mapping[str, str]) -> Column:
     return Column(column.values, column.unit, column.flags, errors)
 
 
-def set_apart(row: Column, other: Column, suffix: str) -> Column:
-    """Give a source of their own to the errors of one row that `other` does not share.
+def set_apart(row: Column, others: Sequence[Column], suffix: str) -> Column:
+    """Give a source of their own to the errors of one row that none of the `others` shares.
 
     Two draws of one source merge into a new draw when they meet. A reference that serves several
     results would then pass for independent in each of them, and shrink in their mean.
     """
 
     def shared(source: str) -> bool:
-        mine, theirs = row.errors[source], other.errors.get(source)
-        return theirs is not None and theirs.amount[0] != 0 and theirs.draw[0] == mine.draw[0]
+        theirs = [other.errors[source] for other in others if source in other.errors]
+        return any(e.amount[0] != 0 and e.draw[0] == row.errors[source].draw[0] for e in theirs)
 
     row = without_idle_errors(row)
     return renamed(row, {s: f"{s} ({suffix})" for s in row.errors if not shared(s)})

@@ -11,10 +11,10 @@ from thermodaq.core.frame import Column, Frame
 from thermodaq.core.times import SECOND
 from thermodaq.processors.method import Method, State, Var
 from thermodaq.processors.operations import channels
-from thermodaq.processors.operations.channels import Params, Units
+from thermodaq.processors.operations.channels import LONGEST, Params, Units
 
 MAX_EXTREMES = 200
-WINDOW = Var("s", "How long the inputs must have stayed within their bands", range=(1e-9, 3.2e9))
+WINDOW = Var("s", "How long the inputs must have stayed within their bands", range=(1e-9, LONGEST))
 STEADY = Var("", "1 while steady, and otherwise 0")
 
 

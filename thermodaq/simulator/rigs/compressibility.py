@@ -19,7 +19,7 @@ VOLUME = 82.526  # of the water or the sample; the configuration says 82.523 ± 
 VESSEL, STRETCH = 105.0, 2e-6  # and its relative growth per bar
 GAUGE_ERROR = 1.0002  # the configuration allows 0.03 %
 
-TOP, STEP = 1010.0, 30.0
+TOP, STEP = 1010.0, 38.0
 BLEED = 2 / 60  # bar/s
 REFILL = 1800.0  # seconds
 
