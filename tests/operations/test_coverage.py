@@ -22,6 +22,13 @@ def test_a_mean_whether_its_noise_is_declared_undeclared_or_understated(count, d
     assert_covers(means.values, means.u, 0)
 
 
+@pytest.mark.parametrize(("count", "documented"), [(2, 0.77), (3, 0.86)])
+def test_few_rows_cannot_expose_an_understated_noise(count, documented):
+    noise = np.random.default_rng(count).normal(size=TRIALS * count)
+    means = operate("replicates", readings(x=(noise, "V", 0.3)), max_count=count).columns["x"]
+    assert np.mean(np.abs(means.values) <= 2 * means.u) == pytest.approx(documented, abs=0.03)
+
+
 def test_a_mean_of_readings_that_an_instrument_has_filtered():
     from scipy.signal import lfilter
 

@@ -162,6 +162,18 @@ def test_a_declared_function_brings_its_units_and_cannot_spoil_its_input(folder)
     assert result.columns["half"].u[0] == pytest.approx(5)
 
 
+@pytest.mark.parametrize(("unit", "later"), [("mV", 3), ("V", np.nan)])
+def test_a_dated_file_takes_over_only_if_its_units_are_the_same(folder, unit, later):
+    (folder / "new.py").write_text(CODE.replace("*= 2", "*= 3").replace("mV", unit))
+    dated = {"valid_from": iso(START + SECOND), "params": {"file": "new.py"}}
+    settings = {"params": {"file": "mine.py", "function": "doubled"}, "calibrations": [dated]}
+    errors = []
+    calculation = Calculation(bound("python", {"x": "mV"}, settings, folder=folder), errors.append)
+    result = calculation.apply(readings(x=([1, 1], "mV")))
+    np.testing.assert_array_equal(result.columns["twice"].values, [2, later])
+    assert ["same names and units" in str(error) for error in errors] == [True] * (unit == "V")
+
+
 def test_the_stored_text_serves_once_the_file_is_gone(folder):
     files, settings = {}, {"params": {"file": "mine.py", "function": "doubled"}}
     bound("python", {"x": "mV"}, settings, folder=folder, files=files)

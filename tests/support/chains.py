@@ -103,11 +103,11 @@ def run_chain(streams, processors, block_rows=None):
         supplied = {argument: plan.unit for argument, plan in inputs.items()}
         units = dict(bound(table["method"], supplied, settings, name).outputs)
         plan = ProcessorPlan(name, table["method"], inputs, settings, {}, units)
-        streams[name] = _run(plan, streams, block_rows)
+        streams[name] = run_plan(plan, streams, block_rows)
     return streams
 
 
-def _run(plan, streams, block_rows):
+def run_plan(plan, streams, block_rows=None):
     primary = next(iter(plan.inputs.values())).stream
     # Each block's watermark is as late as it can be, so that it passes any deadline in a pause.
     marks = (streams[primary].time[block_rows::block_rows] - 1).tolist() if block_rows else []

@@ -51,34 +51,36 @@ def _declared(found: Units) -> dict[str, Var]:
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(text: str, known: tuple[tuple[str, str], ...], unit: str) -> Callable[..., Any]:
-    return expression.in_unit(expression.compile_term(expression.parse(text), dict(known)), unit)
+def _compiled(
+    text: str, known: tuple[tuple[str, str], ...], unit: str | None
+) -> tuple[Callable[..., Any], str]:
+    """The formula as a function, and its unit, which is worked out unless it is given."""
+    term = expression.compile_term(expression.parse(text), dict(known))
+    unit = expression.natural_unit(term) if unit is None else unit
+    return expression.in_unit(term, unit), unit
 
 
 def _adapt_formula(given: Units, written: Params) -> Method:
     text = channels.setting(written, "expression", EXPRESSION)
-    tree = expression.parse(text)
-    names = expression.names_in(tree)
+    names = expression.names_in(expression.parse(text))
     channels.joined(formula.params, dict.fromkeys(given, UNIT))
     for name in sorted(names & given.keys() - channels.numeric(given).keys()):
         raise UserError(f"{name} is text, but a formula needs numbers")
     constants = _constants(written, names - given.keys() - formula.params.keys())
-    known = channels.numeric(given) | constants
-    derived = expression.natural_unit(expression.compile_term(tree, known))
-    unit = channels.setting({"unit": derived, **written}, "unit", UNIT)
-    if is_text(unit):
+    known = tuple((channels.numeric(given) | constants).items())
+    stated = channels.setting(written, "unit", UNIT) if "unit" in written else None
+    if stated is not None and is_text(stated):
         raise UserError("unit: a formula gives a number, not text")
-    outputs = _result(written, unit)
-    _compiled(text, tuple(known.items()), unit)
+    unit = _compiled(text, known, stated)[1]
 
     def evaluate(**values: Any) -> Any:  # a dated calibration may bring another expression
-        return _compiled(values["expression"], tuple(known.items()), unit)(values)
+        return _compiled(values["expression"], known, unit)[0](values)
 
     return replace(
         formula,
         inputs=_declared(given),
         params={**formula.params, **_declared(constants)},
-        outputs=outputs,
+        outputs=_result(written, unit),
         function=evaluate,
     )
 
@@ -122,17 +124,27 @@ def _described(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{line}"
 
 
-def _calling(adapted: Method) -> Method:
+def _interface(target: Any) -> list[dict[str, str]] | None:
+    if not isinstance(target, Method):
+        return None
+    parts = (target.inputs, target.params, target.outputs)
+    return [{name: var.unit for name, var in part.items()} for part in parts]
+
+
+def _calling(adapted: Method, first: Any) -> Method:
     """Look the function up at each call, since a dated calibration may name another file."""
 
     def call(**values: Any) -> Any:
         target = _load(values.pop("file"), values.pop("module"), values.pop("function"))
+        if _interface(target) != _interface(first):
+            raise UserError("a calibration's function must declare the same names and units")
         try:
-            if isinstance(target, Method) and target.function is not None:
+            if isinstance(target, Method):
                 copies = {
                     n: x.copy() if isinstance(x, np.ndarray) else x for n, x in values.items()
                 }
-                return target.function(**copies)
+                function: Any = adapted.function if target is first else target.function
+                return function(**copies)
             return _row_by_row(target, {n: x for n, x in values.items() if n not in python.params})
         except (Exception, SystemExit) as error:
             raise RuntimeError(_described(error)) from error
@@ -153,10 +165,12 @@ def _adapt_python(given: Units, written: Params) -> Method:
     module = channels.setting(written, "module", FUNCTION) if "module" in written else None
     target = _load(written.get("file"), module, channels.setting(written, "function", FUNCTION))
     if isinstance(target, Method):
-        target = target.adapt(given, written) if target.adapt else target
-        own = {name: python.params[name] for name in ("file", "module", "function")}
-        adapted = replace(target, params=channels.joined(own, target.params))
-        return _calling(adapted) if target.function else adapted
+        adapted = target.adapt(given, written) if target.adapt else target
+        # Only a plain row-by-row method can be exchanged for another by date.
+        dated = target.function is not None and target.adapt is None
+        own = {n: replace(python.params[n], dated=dated) for n in ("file", "module", "function")}
+        adapted = replace(adapted, params=channels.joined(own, adapted.params))
+        return _calling(adapted, target) if adapted.function else adapted
 
     channels.joined(python.params, dict.fromkeys(given, UNIT))
     constants = _constants(written, written.keys() - given.keys() - python.params.keys())
@@ -170,7 +184,7 @@ def _adapt_python(given: Units, written: Params) -> Method:
         params={**python.params, **_declared(constants)},
         outputs=_result(written, channels.setting(written, "unit", UNIT)),
     )
-    return _calling(adapted)
+    return _calling(adapted, target)
 
 
 python = Method(
