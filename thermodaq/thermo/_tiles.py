@@ -91,7 +91,11 @@ class Tiled:
         table = self._table.reshape((_ORDER,) * len(places) + (-1,))
         values = np.take(table, flat, axis=-1)
         for place in places:
-            values = horner(place, values)
+            total = values[-1]
+            for coefficient in values[-2::-1]:  # `horner`, in place
+                total *= place
+                total += coefficient
+            values = total
         return values
 
     def __call__(self, valid: Any, *point: Real) -> Real:

@@ -110,7 +110,8 @@ def parse_340(text: str) -> SensorCurve:
             header[" ".join(key.lower().split())] = (value.split() or [""])[0]
         elif re.match(r"\s*\d", line):
             try:
-                _, reading, kelvin = map(float, line.replace(",", ".").replace("−", "-").split())
+                cells = line.replace(",", ".").replace("−", "-").split()
+                _, reading, kelvin = np.asarray_chkfinite(cells, np.float64).tolist()
             except ValueError as error:
                 raise ThermoError(
                     f"Line {number} of the curve is not an index, a reading and a temperature."

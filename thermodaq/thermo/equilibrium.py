@@ -65,18 +65,19 @@ def log_k(
     t0, rise = reference_temperature, temperature - reference_temperature
     gibbs = -_R_LN10 * t0 * log_k0
     entropy = (enthalpy - gibbs) / t0
+    path = np.maximum(pressure, STANDARD_PRESSURE)  # any lower, and water could boil on the way
 
     def compressing(p: Real) -> Real:
         slope = (volume(t0 + 0.02, p) - volume(t0 - 0.02, p)) / 0.04
         return volume(t0, p) + slope * rise
 
     def heating(t: Real) -> Real:
-        return heat_capacity(t, pressure) * (1 - temperature / t)
+        return heat_capacity(t, path) * (1 - temperature / t)
 
-    gibbs = gibbs - entropy * rise + _integral(compressing, STANDARD_PRESSURE, pressure, 8)
+    gibbs = gibbs - entropy * rise + _integral(compressing, STANDARD_PRESSURE, path, 8)
     gibbs = gibbs + _integral(heating, t0, temperature, 20)
-    exists = (temperature > 0) & np.isfinite(volume(temperature, pressure))
-    return only(exists, -gibbs / (_R_LN10 * temperature))
+    gibbs = gibbs + volume(temperature, pressure) * (pressure - path)
+    return only(temperature > 0, -gibbs / (_R_LN10 * temperature))
 
 
 class Reaction(NamedTuple):

@@ -113,8 +113,14 @@ class _Problem:
         size = len(self.linear)
         offset = self.at({**others, **self.named(np.zeros(size))})
         basis = np.empty((len(offset), size))
-        for column, unit in enumerate(np.eye(size)):
-            basis[:, column] = self.at({**others, **self.named(unit)}) - offset
+        large = _largest(offset)
+        for column, (name, unit) in enumerate(zip(self.linear, np.eye(size), strict=True)):
+            term = self.at({**others, **self.named(unit)}) - offset
+            # A tiny term, such as 1/T³, loses its digits beside the fixed ones: magnify it.
+            if name not in self.logarithmic and 0 < _largest(term) < 1e-4 * large:
+                step = large / _largest(term)
+                term = (self.at({**others, **self.named(step * unit)}) - offset) / step
+            basis[:, column] = term
         return basis, self.target * self.root_weights - offset
 
     def solve(self, others: Mapping[str, float]) -> tuple[dict[str, float], Floats]:
@@ -125,6 +131,10 @@ class _Problem:
         scaled, norms = _normalised(basis)
         solution = np.linalg.lstsq(scaled, wanted, rcond=1e-14)[0]
         return self.named(solution / norms), wanted - scaled @ solution
+
+
+def _largest(values: Floats) -> float:
+    return float(np.fmax.reduce(np.abs(values), initial=0.0))
 
 
 def _normalised(columns: Floats) -> tuple[Floats, Floats]:

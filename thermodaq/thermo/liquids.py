@@ -41,7 +41,7 @@ def table() -> tuple[Liquid, ...]:
 
 
 def _key(name: str) -> str:
-    key = name.strip().removeprefix("n-").lower()
+    key = name.strip().lower().removeprefix("n-")
     return {"mercury": "hg", "acetone": "2-propanone"}.get(key, key)
 
 

@@ -14,6 +14,7 @@ from thermodaq.thermo.errors import unknown
 
 TYPES = ("B", "E", "J", "K", "N", "R", "S", "T")
 _STEP = 0.25  # K
+_ROUNDING = 0.0005  # mV: the last entry of a printed table is still inside the range
 _LOWEST_FOR_B = 250.0  # below about 40 °C one voltage means two temperatures; NIST stops here
 
 
@@ -43,4 +44,6 @@ def temperature(voltage: Real, letter: str, cold_junction: Real = 0.0) -> Real:
     t, volts, slopes = _table(letter.upper())
     total = voltage + hermite(cold_junction, t, volts, slopes)
     first = int(np.searchsorted(t, _LOWEST_FOR_B)) if letter.upper() == "B" else 0
+    top = volts[-1]
+    total = np.where(total <= top + _ROUNDING, np.minimum(total, top), total)
     return hermite(total, volts[first:], t[first:], 1 / slopes[first:])

@@ -70,7 +70,7 @@ def heat_capacity(temperature: Real, pressure: Real) -> Real:
 
 @vectorised
 def viscosity(temperature: Real, pressure: Real) -> Real:
-    """The viscosity, in mPa·s, from the IAPWS formulation of 2008."""
+    """The viscosity, in mPa·s, from the IAPWS formulation of 2008, less its critical term."""
     return _viscosity(_liquid(temperature, pressure), temperature, pressure)
 
 

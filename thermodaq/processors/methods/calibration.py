@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from thermodaq.core import units
+from thermodaq.core.errors import UserError
 from thermodaq.processors.method import ANY, Var
 from thermodaq.processors.methods._declare import declare
 from thermodaq.processors.methods._vars import (
@@ -107,6 +108,15 @@ pt100 = declare(
     },
 )
 
+
+def _check_terms(given: Mapping[str, str], params: Mapping[str, Any]) -> None:
+    subrange = str(params.get("subrange", "")).lower()
+    if subrange == "argon" and "c" in params and any(_numbers(params["c"])):
+        raise UserError("The argon subrange has no c")
+    if "b_low" in params and "a_low" not in {*given, *params}:
+        raise UserError("b_low needs a_low")
+
+
 sprt = declare(
     "sprt",
     resistance.sprt_temperature,
@@ -127,6 +137,7 @@ sprt = declare(
         "a_low": Var("", "The a of a second, argon subrange, to serve below 0.01 °C", None),
         "b_low": Var("", "The b of that subrange", 0.0),
     },
+    check=_check_terms,
 )
 
 thermocouple = declare(

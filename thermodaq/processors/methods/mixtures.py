@@ -48,6 +48,22 @@ maier_kelley = declare(
     limits={"temperature": UNLIMITED},
 )
 
+pure_amp = declare(
+    "pure-amp",
+    lambda temperature: {
+        "pure_volume": mixtures.amp_volume(temperature),
+        "pure_heat_capacity": mixtures.amp_heat_capacity(temperature),
+    },
+    "Molar volume and heat capacity of liquid 2-amino-2-methyl-1-propanol at 0.1 MPa (Zhang).\n\n"
+    "The volume holds from 293.15 to 353.15 K and the heat capacity from 278.15 to 368.15 K. Below "
+    "303 K, where AMP freezes, both are the source's extrapolations for excess properties.",
+    inputs={"temperature": TEMPERATURE},
+    outputs={
+        "pure_volume": Var(VOLUME, "Molar volume"),
+        "pure_heat_capacity": Var(HEAT_CAPACITY, "Molar heat capacity"),
+    },
+)
+
 excess = declare(
     "excess",
     mixtures.excess,

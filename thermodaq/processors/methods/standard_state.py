@@ -82,7 +82,11 @@ EQUATIONS = [
         standard_state.hybrid_heat_capacity,
         "Cp° = c₁ + c₂/(T − Θ)² − qRT ∂α₁/∂T − T(p − p°)[3v₂/(4T^2.5) + 2v₃/(T − Θ)³].",
         _C,
-        {"q": _Q, "v2": _V2, "v3": _V3},
+        {
+            "q": _Q,
+            "v2": Var(_V2.unit, "v₂, which matters only above 0.1 MPa", 0.0),
+            "v3": Var(_V3.unit, "v₃, likewise", 0.0),
+        },
     ),
 ]
 _REFERENCE = {
@@ -131,7 +135,7 @@ def _methods(model: Equation) -> list[Method]:
             "Each constant is that of the products less that of the reactants.",
             inputs=STATE,
             outputs={"log_k": LOG_K},
-            params={**_REFERENCE, **model.volume_constants, **heat_constants},
+            params={**_REFERENCE, **model.volume_constants, **model.own_constants},
             limits=_LIMITS,
         ),
     ]

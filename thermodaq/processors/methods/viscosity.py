@@ -42,6 +42,7 @@ falling_body = declare(
         "expansivity": Var("1/K", "α of the sinker and tube", viscosity.STEEL_EXPANSIVITY),
         "compressibility": Var("1/MPa", "β of the same", viscosity.STEEL_COMPRESSIBILITY),
     },
+    limits=dict.fromkeys(["fall_time", *STATE], UNLIMITED),
 )
 
 VFT = {

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from thermodaq.core import units as unit_tools
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import Floats
@@ -61,6 +63,11 @@ def _property(units: Units) -> tuple[str, float]:
 
 def _electrolyte(fit: Callable[..., Fit], value: Floats, units: Units, **rest: Any) -> Outcome:
     one_temperature(rest["temperature"])
+    if (spread := np.ptp(rest["pressure"])) > 1:
+        raise UserError(
+            f"This fit is for one pressure, but the rows span {spread:.3g} MPa. "
+            "Fit each pressure on its own."
+        )
     unit, factor = _property(units)
     return Outcome(
         fit(value=value * factor, heat_capacity=unit == HEAT_CAPACITY, **rest), unit=unit
@@ -81,7 +88,7 @@ def _pitzer_constants(params: Mapping[str, Any], units: Units) -> dict[str, str]
 guggenheim = declare(
     "guggenheim",
     functools.partial(_electrolyte, dilution.fit_guggenheim),
-    "An electrolyte's standard volume or heat capacity, on one isotherm.\n\n"
+    "An electrolyte's standard volume or heat capacity, at one temperature and pressure.\n\n"
     "Yφ = intercept + 1.5 (ωA/I)[I − 2√I + 2 ln(1 + √I)] + slope × I, with each squared residual "
     f"weighted by I. {_FLAT}",
     inputs={
@@ -103,7 +110,7 @@ guggenheim = declare(
 pitzer = declare(
     "pitzer",
     functools.partial(_electrolyte, dilution.fit_pitzer),
-    "An electrolyte's standard volume or heat capacity in Pitzer's form, on one isotherm.\n\n"
+    "An electrolyte's standard volume or heat capacity in Pitzer's form, at one T and p.\n\n"
     "Vφ = intercept + ν|z₊z₋|(A_V/2b) ln(1 + b√I) + 2ν₊ν₋RT[mB + m²ν₊z₊C], with b = 1.2 and "
     "B = β₀ + β₁g(α₁√I) + β₂g(α₂√I). Cφ has A_J, and −RT² for RT. The weights are I.",
     inputs={**_SERIES, **STATE},

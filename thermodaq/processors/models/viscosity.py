@@ -34,7 +34,10 @@ falling_body = declare(
         "viscosity": described(VISCOSITY, "The standard's known viscosity"),
     },
     observed="viscosity",
-    params={k: v for k, v in methods.falling_body.params.items() if k != "constant"},
+    params={
+        name: methods.falling_body.params[name]
+        for name in ("sinker_density", "expansivity", "compressibility")
+    },
     constants=units_of(methods.falling_body.params, "constant"),
     calibrates=methods.falling_body,
 )
