@@ -1,0 +1,26 @@
+"""Every check against a published figure. The tests and docs/validation.md both come from here."""
+
+from tests.science.published import (
+    harris,
+    kiselev,
+    krynicki,
+    thermometry,
+    water,
+    zavitsas,
+    zhang_dilute,
+    zhang_mixtures,
+)
+
+SOURCES = [
+    module.source
+    for module in (
+        thermometry,
+        water,
+        harris,
+        zavitsas,
+        kiselev,
+        krynicki,
+        zhang_dilute,
+        zhang_mixtures,
+    )
+]
