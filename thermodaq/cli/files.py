@@ -1,3 +1,148 @@
+"""Commands that work on a table in a file, with no lab running."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+if TYPE_CHECKING:
+    from thermodaq.results.files.request import Request
+
 commands = typer.Typer()
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
+Many = list[str] | None
+Fix = Annotated[Many, _option("--fix", "NAME=VALUE", "Hold one of the model's constants.")]
+Plot = Annotated[Path | None, _option("--plot", "FILE", "Draw the fit, as PNG or SVG.")]
+ModelName = Annotated[str, typer.Argument(help="A fit model. `thermodaq list` shows them.")]
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _request(
+    file: Annotated[Path, typer.Argument(help="CSV, TSV or xlsx; - is standard input.")],
+    settings: Annotated[
+        Many,
+        _option("--set", "NAME=VALUE", "A parameter or a constant input; u_NAME= its uncertainty."),
+    ] = None,
+    column: Annotated[Many, _option("--column", "NAME=COLUMN", "The column for an input.")] = None,
+    unit: Annotated[Many, _option("--unit", "COLUMN=UNIT", "The unit of a column.")] = None,
+    ignore: Annotated[Many, _option("--ignore", "COLUMN", "Take no input from a column.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "Such as cp1251.")] = None,
+    delimiter: Annotated[str | None, _option("--delimiter", "MARK", "Such as ; or tab.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "MARK", "A point or a comma.")] = None,
+) -> "Request":
+    from thermodaq.results.files.request import Request, pairs
+
+    named = pairs("--set", settings), pairs("--column", column), pairs("--unit", unit)
+    return Request(file, _tell, *named, tuple(ignore or ()), sheet, encoding, delimiter, decimal)
+
+
+def _file_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Register a command, with the arguments of `_request` in place of its `request`."""
+    shared = inspect.signature(_request).parameters
+    first, _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        request = _request(**{name: given.pop(name) for name in shared})
+        command(request=request, **given)
+
+    every = [p.replace(kind=p.KEYWORD_ONLY) for p in (first, *shared.values(), *own)]
+    run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
+    return commands.command()(run)
+
+
+@contextmanager
+def _progress_bar(label: str, *, wanted: bool) -> Iterator[Callable[[float | None], None]]:
+    if not wanted:
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=None)
+        yield lambda done: bar.update(task, completed=done, total=None if done is None else 1)
+
+
+@_file_command
+def reduce(
+    method: Annotated[str, typer.Argument(help="A method. `thermodaq list` shows them.")],
+    request: "Request",
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2026.")
+    ] = None,
+    zone: Annotated[
+        str | None, _option("--zone", "NAME", "Of times that name none; UTC by default.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
+    ] = None,
+) -> None:
+    """Apply a method to each row of a file, and write CSV: its columns, then the results."""
+    from dataclasses import replace
+
+    from thermodaq.processors.method import find_method
+    from thermodaq.results.files.reduce import reduce_file
+    from thermodaq.results.output import open_output
+
+    found, request = find_method(method), replace(request, day_first=day_first, zone=zone)
+    # Rows that scroll past on the terminal show the progress well enough, and would tear a bar.
+    wanted = sys.stderr.isatty() and (output is not None or not sys.stdout.isatty())
+    with (
+        open_output(output, request.path) as file,
+        _progress_bar(request.label, wanted=wanted) as bar,
+    ):
+        reduce_file(found, request, file, bar)
+
+
+@_file_command
+def fit(
+    model: ModelName,
+    request: "Request",
+    fix: Fix = None,
+    by: Annotated[
+        Many, _option("--by", "COLUMN[:TOLERANCE]", "Fit each group of rows by itself.")
+    ] = None,
+    plot: Plot = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Write JSON, with covariance and residuals.")
+    ] = False,
+) -> None:
+    """Fit a model to a file, and show its constants with their uncertainties."""
+    from thermodaq.processors.model import find_model
+    from thermodaq.results.files.fit import fit_file
+    from thermodaq.results.files.fit_text import as_json, as_text
+    from thermodaq.results.files.request import pairs
+
+    outcomes = fit_file(find_model(model), request, pairs("--fix", fix), by or ())
+    _show(as_json(outcomes) if json else as_text(outcomes), outcomes, plot)
+    if failed := sum(outcome.estimate is None for outcome in outcomes):
+        sys.exit(f"{failed} of {len(outcomes)} groups could not be fitted")
+
+
+def _show(text: bytes, outcomes: Any, plot: Path | None) -> None:
+    from thermodaq.results.files.fit_plot import picture_kind, plot_fits
+    from thermodaq.results.output import open_output
+
+    kind = picture_kind(plot) if plot else ""
+    with open_output(None) as file:
+        file.write(text)
+    if plot:
+        with open_output(plot) as file:
+            file.write(plot_fits(outcomes, kind))

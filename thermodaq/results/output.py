@@ -12,7 +12,10 @@ from thermodaq.core.files import put_in_place
 
 
 @contextmanager
-def open_output(path: Path | None) -> Iterator[BinaryIO]:
+def open_output(path: Path | None, source: Path | None = None) -> Iterator[BinaryIO]:
+    """Refuses to replace `source`, the file that the result is made from."""
+    if path and source and path.is_file() and source.is_file() and path.samefile(source):
+        raise UserError(f"{path} is the input. Write to another file")
     if path is None or str(path) == "-":
         try:
             yield sys.stdout.buffer

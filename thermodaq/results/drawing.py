@@ -1,0 +1,45 @@
+"""What the figures of fits and reports have in common."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>P"
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a user's label is a $
+    "svg.fonttype": "none",
+    "svg.hashsalt": "thermodaq",
+    "font.size": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "date.converter": "concise",
+    "timezone": "UTC",
+}
+
+
+@contextmanager
+def figure(width: float, height: float) -> Iterator[Any]:
+    """Draw and `render` inside. No window opens, whatever the user's matplotlib settings."""
+    import warnings
+
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure((width, height), layout="constrained")
+
+
+def render(drawn: Any, kind: str) -> bytes:
+    undated = {"Date": None} if kind in ("svg",) else None
+    drawn.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata=undated)
+    return file.getvalue()

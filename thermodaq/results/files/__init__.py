@@ -1,0 +1,1 @@
+"""Methods and fit models applied to a table in a file."""
