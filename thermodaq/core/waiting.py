@@ -1,11 +1,20 @@
-"""Wait for an event without `asyncio.wait_for`, which in Python 3.11 can lose a cancellation."""
+"""Ways to wait that the daemon's processes share."""
 
 import asyncio
+import time
 from contextlib import suppress
 
 
+def until_next(period: float, offset: float = 0.0) -> float:
+    """Seconds to the next multiple of `period`, plus `offset`, on a clock that all processes share.
+
+    Work that is done together finds the caches warm, and costs a fraction of work spread out.
+    """
+    return period - (time.monotonic() - offset) % period
+
+
 async def set_within(event: asyncio.Event, seconds: float) -> bool:
-    """Whether the event is set, after waiting for it at most this long."""
+    """Whether the event is set in time. Python 3.11's `wait_for` can lose a cancellation."""
     if not event.is_set():
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):

@@ -135,9 +135,15 @@ class Child:
                     reply.set_result(Reply(number, error="its process ended before it answered"))
 
     async def _spawn(self, descriptor: int) -> asyncio.subprocess.Process:
-        arguments = (str(descriptor), str(os.getpid()), self.plan.name)  # the name is for `ps`
+        kind = "lean" if self.plan.lean else "full"
+        arguments = (
+            str(descriptor),
+            str(os.getpid()),
+            kind,
+            self.plan.name,
+        )  # the name is for `ps`
         return await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "thermodaq.daemon.worker", *arguments),
+            *(sys.executable, "-P", "-m", "thermodaq.daemon.launch", *arguments),
             stdin=asyncio.subprocess.DEVNULL,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.STDOUT,

@@ -1,6 +1,7 @@
 """Follow streams with every row once: from the bus when it is whole, else from the journal."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -35,7 +36,7 @@ class Cursor:
         self._queue: deque[tuple[Wire, int]] = deque()
         self._queued_bytes = 0
         self._behind = True
-        self._poll_at = self._measure_at = 0.0
+        self.poll_at = self._measure_at = 0.0
 
     @property
     def backlog(self) -> int:
@@ -44,6 +45,11 @@ class Cursor:
             self._measure_at = time.monotonic() + 1
             self._end = self.reader.head().rows
         return max(self._end - (self._row or 0), 0)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether to read again before waiting."""
+        return self._behind or bool(self._queue)
 
     def offer(self, wire: Wire, size: int) -> None:
         if wire.origin != self.reader.origin:
@@ -58,7 +64,7 @@ class Cursor:
     def read(self, limit: int = BATCH_ROWS) -> Block | None:
         """The next rows, or a block with none when only the watermark has moved."""
         found = self._from_bus(limit)
-        if found is None and (self._behind or self._queue or time.monotonic() >= self._poll_at):
+        if found is None and (self._behind or self._queue or time.monotonic() >= self.poll_at):
             found = self._from_journal(limit)
         if found is None:
             return None
@@ -95,7 +101,7 @@ class Cursor:
             self._behind = True
             return None
         self.heard = time.monotonic()
-        self._poll_at = self.heard + SILENCE
+        self.poll_at = self.heard + SILENCE
         return replace(found, watermark=watermark)
 
     def _empty(self, row: int) -> Block:
@@ -104,7 +110,7 @@ class Cursor:
     def _from_journal(self, limit: int) -> Block:
         found = self.reader.read(self.time, limit)
         self._behind = len(found.rows) > 0
-        self._poll_at = time.monotonic() + POLL
+        self.poll_at = time.monotonic() + POLL
         if self._behind:
             self.heard = time.monotonic()
             self._health.count("rows read from the journal", len(found.rows))
@@ -136,9 +142,11 @@ class Follower:
         """The next block of each stream that has one."""
         return filter(None, (cursor.read(limit) for cursor in self.cursors.values()))
 
-    async def wait(self) -> None:
+    async def wait(self, longest: float = SILENCE) -> None:
         """Until a message comes, or it is time to look in the journal."""
-        await set_within(self._arrived, POLL)
+        due = min((cursor.poll_at for cursor in self.cursors.values()), default=math.inf)
+        pause = due - time.monotonic()  # it has passed if a cursor is not being read just now
+        await set_within(self._arrived, min(pause if pause > 0 else POLL, longest))
         self._arrived.clear()
 
     @property

@@ -1,13 +1,15 @@
 """What the supervisor says to its workers and to commands: msgpack, each behind its length."""
 
-import asyncio
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 from msgspec import Struct
 
 from thermodaq.core.health import Event, Health
 from thermodaq.core.plan import Site, WorkerPlan
+
+if TYPE_CHECKING:
+    import asyncio
 
 MAX_BYTES = 32 * 2**20
 
@@ -49,12 +51,12 @@ def unpack(data: bytes) -> Message:
     return message
 
 
-async def receive(reader: asyncio.StreamReader) -> Message | None:
+async def receive(reader: "asyncio.StreamReader") -> Message | None:
     """The next message, or None once the other end has gone."""
     try:
         size = int.from_bytes(await reader.readexactly(4))
         if size > MAX_BYTES:
             raise msgspec.DecodeError(f"a message of {size} bytes is over the limit")
         return unpack(await reader.readexactly(size))
-    except (asyncio.IncompleteReadError, ConnectionError):
+    except (EOFError, ConnectionError):
         return None

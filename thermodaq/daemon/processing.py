@@ -43,6 +43,7 @@ class _Service:
     def __init__(self, context: Context, plan: ProcessorPlan, recipe: str, writer: Writer) -> None:
         self.context, self.writer = context, writer
         self.plan, self.recipe = plan, recipe
+        writer.recomputable = True
         self.health = context.health[self.plan.name]
         self.engine = self._resumed()
         self._batch = 64
@@ -71,23 +72,28 @@ class _Service:
     async def run(self, follower: Follower) -> None:
         aligner, cursors = self.engine.aligner, follower.cursors
         while True:
-            fed = False
             for stream, cursor in cursors.items():
                 if aligner.wants(stream) and (block := cursor.read()):
                     self.engine.feed(block)
-                    fed = True
             now = time.monotonic()
-            late = [s for s in aligner.awaited() if now - cursors[s].heard > self.plan.wait]
+            awaited = aligner.awaited()
+            late = [s for s in awaited if now - cursors[s].heard > self.plan.wait]
             results = self._advance(late)
             # A processor shows life only while its first input does, so that silence passes on.
-            alive = cursors[aligner.primary].heard > self._committed_at or aligner.awaited()
+            alive = cursors[aligner.primary].heard > self._committed_at or awaited
             moved = self.engine.watermark > self.writer.head.watermark
-            if len(results) or ((moved or alive) and now - self._committed_at >= TICK):
+            owed = bool(moved or alive)
+            if len(results) or (owed and now - self._committed_at >= TICK):
                 await self._commit(results)
+                owed = False
             if now - self._reported_at >= TICK:
                 self._report(follower, late)
                 self._reported_at = now
-            await (asyncio.sleep(0) if fed or aligner.ready(late) else follower.wait())
+            more = any(cursor.has_more and aligner.wants(s) for s, cursor in cursors.items())
+            if more or aligner.ready(late):
+                await asyncio.sleep(0)
+            else:
+                await (follower.wait(TICK) if owed else follower.wait())
 
     def _advance(self, late: list[str]) -> Frame:
         began = time.monotonic()

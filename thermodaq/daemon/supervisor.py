@@ -19,6 +19,7 @@ from thermodaq.core.health import SEVERITY, Event, Health, Status
 from thermodaq.core.plan import EVENTS, HEALTH, ChannelPlan, Site, StoragePlan, WorkerPlan
 from thermodaq.core.sockets import socket_folder
 from thermodaq.core.times import span
+from thermodaq.core.waiting import until_next
 from thermodaq.daemon import control
 from thermodaq.daemon.child import Child
 from thermodaq.daemon.context import Context
@@ -132,7 +133,7 @@ class Supervisor:
             for event in changes:
                 self.context.events.add(event)
             self.context.events.flush()
-            await asyncio.sleep(1)
+            await asyncio.sleep(until_next(1, 0.1))  # just after the workers' beats
 
     def _check_clock(self) -> None:
         self.clock.now()

@@ -1,12 +1,10 @@
 """The main program of every supervised process."""
 
 import asyncio
-import ctypes
 import logging
 import os
 import signal
 import socket
-import sys
 import traceback
 from collections import deque
 
@@ -14,11 +12,11 @@ from thermodaq.core import plugins
 from thermodaq.core.clock import Clock
 from thermodaq.core.errors import UserError
 from thermodaq.core.health import Event
+from thermodaq.core.waiting import until_next
 from thermodaq.daemon.context import Context, LogToEvents
 from thermodaq.daemon.messages import Beat, Reply, Request, Start, pack, receive
 
 BEAT = 1.0  # seconds
-_PR_SET_PDEATHSIG = 1
 
 
 class Worker:
@@ -43,7 +41,7 @@ class Worker:
 
     async def keep_beating(self) -> None:
         while True:
-            await asyncio.sleep(BEAT)
+            await asyncio.sleep(until_next(BEAT))
             self.beat()
 
     async def listen(self, reader: asyncio.StreamReader) -> None:
@@ -73,7 +71,7 @@ def _explain(error: BaseException) -> str:
     return "".join(traceback.format_exception(error)).rstrip()
 
 
-async def _serve(channel: socket.socket) -> None:
+async def serve(channel: socket.socket) -> None:
     reader, writer = await asyncio.open_connection(sock=channel)
     start = await receive(reader)
     if not isinstance(start, Start):
@@ -97,16 +95,3 @@ async def _serve(channel: socket.socket) -> None:
     worker.beat()
     # A thread that is stuck in a driver or an HTTP call must not hold up the exit.
     os._exit(1 if errors else 0)
-
-
-def main() -> None:
-    descriptor, supervisor = int(sys.argv[1]), int(sys.argv[2])
-    if sys.platform == "linux":  # reaches even a process that is stopped or stuck
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    os.set_inheritable(descriptor, False)
-    if os.getppid() == supervisor:
-        asyncio.run(_serve(socket.socket(fileno=descriptor)))
-
-
-if __name__ == "__main__":
-    main()

@@ -187,13 +187,11 @@ class Instrument:
                 raise LinkLost(f"{self.wire.settings.port} was opened again")
             if self.wire and wait > 0 and self._now() - self._due > max(every, 1.0):
                 self.intake.gap("the computer was too busy to poll, or asleep")
-            # After a delay the pace starts afresh, so that no poll follows hard on another.
-            late = self._now() - self._due > every / 2
-            self._due = (self._now() if late else self._due) + every
+            self._due = _next_poll(self._now(), every)
             timeouts = self.link.timeouts if self.link else 0
             bad = 0 if await self.read() else bad + 1
             if self._failures:  # getting back in step took part of the period
-                self._due = self._now() + every
+                self._due = _next_poll(self._now() + every / 2, every)
             self._failures, self._patience = 0, PATIENCE
             await self.intake.outlet.room()
             if self.link and self.link.timeouts != timeouts:
@@ -216,6 +214,14 @@ class Instrument:
                 self.intake.add(result, self.link.listener.take_stamp() if self.link else None)
                 self._failures = 0
                 await self.intake.outlet.room()
+
+
+def _next_poll(now: float, every: float) -> float:
+    """Polls fall on multiples of the period, so that instruments are read at the same moments.
+
+    None follows another by less than half a period, even after a delay.
+    """
+    return (round(now / every) + 1) * every
 
 
 def wire_for(plan: InstrumentPlan) -> Wire | None:

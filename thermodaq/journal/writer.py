@@ -38,6 +38,8 @@ class Writer:
         self.damage: str | None = None  # what had to be repaired on opening
         self._db: sqlite3.Connection | None = None
         self._flushing: bool | None = None
+        self._in_doubt = False
+        self.recomputable = False  # then a power cut may take its last commits, which come again
         folder.mkdir(parents=True, exist_ok=True)
         lock = try_lock(folder / "lock", patience=5)
         if lock is None:
@@ -92,9 +94,10 @@ class Writer:
                 self._begin_segment()
             self._commit(head, new_state, pieces)
         except WRITE_ERRORS:
+            self._in_doubt = True
             self._disconnect()  # whatever failed, the next attempt starts from a clean connection
             raise
-        self.head, self._state = head, new_state
+        self.head, self._state, self._in_doubt = head, new_state, False
         self._blocks += len(pieces)
         self._bytes += sum(len(data) for _, data in pieces)
         if pieces and self._began is None:
@@ -124,13 +127,13 @@ class Writer:
             self._db, self._flushing = self._segment.connect(write=True), None
             self._db.execute("PRAGMA wal_autocheckpoint = 400")
         # A watermark alone may be lost to a power cut without harm, so it need not wait for disk.
-        flush = bool(pieces) or new_state != self._state
+        flush = not self.recomputable and (bool(pieces) or new_state != self._state)
         if flush != self._flushing:
             self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
             self._flushing = flush
         with self._db as db:
-            # A commit that reported failure may have reached the disk; its retry replaces it.
-            db.execute("DELETE FROM blocks WHERE last_time > ?", (self.head.last_time,))
+            if self._in_doubt:  # a commit that reported failure may have reached the disk
+                db.execute("DELETE FROM blocks WHERE last_time > ?", (self.head.last_time,))
             db.executemany(ADD_BLOCK, [(last, *checked(data)) for last, data in pieces])
             db.execute(SET_META, (*checked(msgspec.msgpack.encode(head)), "head"))
             if new_state != self._state:

@@ -143,7 +143,9 @@ class _Loader:
             components = {plan.name: "instrument" for plan in plans}
             settings = [self._with_recipe("instrument", plan) for plan in plans]
             entry = "thermodaq.daemon.acquisition:run"
-            lab.workers.append(WorkerPlan(f"driver:{plans[0].name}", entry, settings, components))
+            name = f"driver:{plans[0].name}"
+            lean = all(plan.driver.startswith("thermodaq.drivers.") for plan in plans)
+            lab.workers.append(WorkerPlan(name, entry, settings, components, lean=lean))
 
     def _remotes(self) -> None:
         lab, plans = self.lab, []

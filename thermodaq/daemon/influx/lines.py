@@ -1,5 +1,6 @@
 """Rows as InfluxDB line protocol. One row is always one line, whatever text it holds."""
 
+import functools
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from thermodaq.core.frame import LABEL, TEXT, Frame
 
 _BREAKS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 _DANGLING_BACKSLASH = re.compile(r"\\(?=\\*(?:[,= ]|$))")
+_COMMA = b"\x01"  # stands in while encoding; no text has it, since it is a control character
+_RESTORE_COMMAS = bytes.maketrans(_COMMA, b",")
 
 
 class Lines(NamedTuple):
@@ -27,6 +30,7 @@ class _Part(NamedTuple):
     kind: str  # "label", "text", "float" or "integer"
 
 
+@functools.lru_cache(maxsize=1024)
 def escape_tag(text: str) -> bytes:
     """Control characters become spaces. A backslash that would escape a separator becomes `/`."""
     cleaned = _DANGLING_BACKSLASH.sub("/", _BREAKS.sub(" ", text).strip())
@@ -38,13 +42,14 @@ def _quote(text: str) -> bytes:
     return b'"' + one_line.replace("\\", "\\\\").replace('"', '\\"').encode() + b'"'
 
 
-def _cells(values: NDArray[Any], kind: str) -> list[bytes]:
-    if kind == LABEL:
-        return values.tolist()  # type: ignore[no-any-return]
-    if kind == TEXT:
-        return [_quote(text) for text in values]
-    # JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`.
-    return msgspec.json.encode(values.tolist())[1:-1].split(b",")
+def _verbatim(text: bytes) -> msgspec.Raw:
+    return msgspec.Raw(text.replace(b",", _COMMA))
+
+
+def _cells(values: NDArray[Any], kind: str) -> list[Any]:
+    if kind in (LABEL, TEXT):
+        return [_verbatim(text if kind == LABEL else _quote(text)) for text in values]
+    return values.tolist()  # type: ignore[no-any-return]
 
 
 def _parts(rows: Frame) -> Iterator[_Part]:
@@ -89,16 +94,18 @@ def _uniform(series: bytes, parts: list[_Part], time: NDArray[Any], at: Any) -> 
     """The lines of rows that all have the same fields."""
     if all(part.kind == LABEL for part in parts):
         return b""
-    stamps = _cells(time[at], "integer")
-    template: list[bytes] = []
+    stamps = time[at].tolist()
+    template: list[Any] = []
     lead, fields = series, 0
     for part in parts:
         fields += part.kind != LABEL
-        template += [lead + (b" " if fields == 1 else b",") + part.key + b"=", b""]
+        template += [_verbatim(lead + (b" " if fields == 1 else b",") + part.key + b"="), None]
         lead = b"i" if part.kind == "integer" else b""
-    template += [lead + b" ", b"", b"\n"]
+    template += [_verbatim(lead + b" "), None, _verbatim(b"\n")]
     pieces, width = template * len(stamps), len(template)
     for n, part in enumerate(parts):
         pieces[2 * n + 1 :: width] = _cells(part.values[at], part.kind)
     pieces[width - 2 :: width] = stamps
-    return b"".join(pieces)
+    # JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`.
+    # So write one JSON list, then drop its commas and put ours back.
+    return msgspec.json.encode(pieces)[1:-1].translate(_RESTORE_COMMAS, b",")

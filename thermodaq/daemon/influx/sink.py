@@ -9,6 +9,7 @@ from functools import partial
 from thermodaq.core.health import Level
 from thermodaq.core.plan import InfluxPlan
 from thermodaq.core.times import BEGINNING
+from thermodaq.core.waiting import until_next
 from thermodaq.daemon.context import Context
 from thermodaq.daemon.cursor import Follower
 from thermodaq.daemon.influx import lines
@@ -19,7 +20,7 @@ from thermodaq.daemon.influx.server import Server
 NAME = "influxdb"
 BATCH_BYTES = 2**20
 FAREWELL = 1.5  # seconds for the last rows when told to stop; the rest wait in the journal
-LINGER = 0.5  # seconds between small batches
+LINGER = 1.0  # seconds between small batches
 SAVE_EVERY = 10.0  # lines sent since then are sent again after a crash, which changes nothing
 LONGEST_DELAY, LONGEST_RETRY_AFTER = 10.0, 3600.0
 
@@ -78,7 +79,7 @@ class _Sink:
                 if sending is not None:
                     await sending
                 sending = tasks.create_task(self._deliver(batch, rows, reached))
-                await asyncio.sleep(0 if len(batch) >= BATCH_BYTES else LINGER)
+                await asyncio.sleep(0 if len(batch) >= BATCH_BYTES else until_next(LINGER, 0.25))
 
     async def _gather(self, follower: Follower) -> tuple[bytes, int, dict[str, int]]:
         parts, size, rows, more = [], 0, 0, True

@@ -1,0 +1,44 @@
+"""Run the timed benchmarks, or those named: python -m benchmarks [NAME...]"""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import footprint, pace, throughput
+
+ALL = [
+    throughput.lines,
+    throughput.blocks,
+    pace.drain,
+    pace.latency,
+    footprint.idle,
+    footprint.demo,
+    footprint.disk,
+    footprint.history,
+]
+
+
+def main(names):
+    known = {benchmark.__name__: benchmark for benchmark in ALL}
+    if set(names) - known.keys():
+        sys.exit(f"Choose from: {', '.join(known)}")
+    model = (
+        Path("/proc/cpuinfo")
+        .read_text()
+        .partition("model name")[2]
+        .partition("\n")[0]
+        .strip(": \t")
+    )
+    print(f"{os.cpu_count()} cores of {model}; Python {platform.python_version()}")
+    for name in names or known:
+        print(f"\n{name}")
+        # Not /tmp, which may be in memory: commits must reach a real disk.
+        with tempfile.TemporaryDirectory(prefix="bench-", dir="/var/tmp") as root:
+            for line in known[name](lambda: Path(tempfile.mkdtemp(dir=root))):
+                print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

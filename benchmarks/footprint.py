@@ -1,0 +1,116 @@
+"""CPU, memory and disk on a bench computer, and the time that commands take."""
+
+import statistics
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.parts import labs, usage
+from benchmarks.parts.sink import Sink
+from tests.support.frames import EPOCH, SECOND
+from tests.support.labs import Daemon
+from tests.support.meter import influxdb, instrument, meter
+from tests.support.waiting import free_port
+from thermodaq.core.frame import Column, Error, Frame
+from thermodaq.core.plan import StoragePlan
+from thermodaq.daemon.housekeeping import tidy
+from thermodaq.journal.segment import list_segments
+from thermodaq.journal.store import Store
+from thermodaq.journal.writer import SEGMENT_BLOCKS
+
+THERMODAQ = Path(sys.executable).with_name("thermodaq")
+
+
+def idle(scratch, count=20, seconds=60):
+    folder = scratch()
+    with ExitStack() as stack:
+        sink = stack.enter_context(Sink(ours=True))
+        config = influxdb(sink.url)
+        for n in range(count):
+            port = stack.enter_context(meter(folder / f"tty{n}")).port
+            config += instrument(port, f"dmm{n}", "1 s") + labs.pt100(f"bath{n}", f"dmm{n}.r")
+        lab = stack.enter_context(Daemon(folder, config))
+        for n in range(count):
+            lab.wait_rows(f"bath{n}", 10)
+        drivers = {lab.health(f"dmm{n}").pid for n in range(count)}
+        pids, lines = usage.pids(lab), sink.ask("/tally")["lines"]
+        before = {pid: usage.cpu_seconds(pid) for pid in pids}
+        time.sleep(seconds)
+        shares = {pid: (usage.cpu_seconds(pid) - before[pid]) / seconds for pid in pids}
+        assert sink.ask("/tally")["lines"] - lines >= 2 * count * (seconds - 2)
+        parts = {
+            "drivers": sum(shares[pid] for pid in drivers),
+            "supervisor": shares[lab.process.pid],
+        }
+        parts |= {name: shares[lab.health(name).pid] for name in ("bath0", "influxdb", "alerts")}
+        yield (
+            f"{count} instruments at 1 Hz, each calibrated and delivered: "
+            f"{sum(shares.values()):.1%} of a core "
+            f"({', '.join(f'{name} {share:.1%}' for name, share in parts.items())})"
+        ).replace("bath0", "processors")
+        yield f"the largest driver: {max(map(usage.megabytes, drivers)):.1f} MB RSS"
+        for name, arguments in {"--help": ["--help"], "status": ["status", lab.config]}.items():
+            times = [usage.timed([THERMODAQ, *arguments])[0] for _ in range(9)]
+            yield f"thermodaq {name}: {statistics.median(times):.2f} s"
+
+
+def demo(scratch):
+    folder = scratch()
+    arguments = ["demo", "--data", folder / "data", "--listen", f"127.0.0.1:{free_port()}"]
+    began = time.monotonic()
+    with Daemon(folder, arguments=arguments) as lab:
+        lab.wait_rows("viscosity", 1)
+        yield f"the demo's first viscosity: {time.monotonic() - began:.1f} s"
+        lab.wait_rows("state_point", 3)
+        pids = usage.pids(lab)
+        memory = sum(usage.megabytes(pid, "Pss") for pid in pids)
+        yield f"the default demo: {memory:.0f} MB PSS in {len(pids)} processes"
+
+
+def disk(scratch):
+    store, random = Store(scratch() / "data", create=True), np.random.default_rng(1)
+    with store.writer("dmm") as journal:
+        for n in range(SEGMENT_BLOCKS + 1):
+            when = np.array([EPOCH + n * SECOND + random.integers(10**6)])
+            value = 109.7 + random.normal(0, 1e-3, 1)
+            errors = {
+                "dmm.r.noise": Error(np.array([1e-3]), when),
+                "dmm.r.calibration": Error(30e-6 * value, np.zeros(1, np.int64)),
+            }
+            journal.append(Frame(when, {"r": Column.of(value, "ohm", 0, errors)}), recipe="0" * 12)
+    tidy(store, StoragePlan(), EPOCH, {})
+    size = list_segments(store.folder("dmm"))[0].path.stat().st_size
+    yield f"a closed segment of one-row commits: {size / SEGMENT_BLOCKS:.1f} bytes a reading"
+
+
+def history(scratch):
+    for days in (1, 10):
+        folder, random = scratch(), np.random.default_rng(1)
+        store, config = Store(folder / "data", create=True), folder / "lab.toml"
+        for n in range(10):
+            with store.writer(f"dmm{n}") as journal:
+                for first in range(
+                    0, days * 86_400, SEGMENT_BLOCKS
+                ):  # as sealed segments hold them
+                    when = (
+                        EPOCH
+                        + np.arange(first, min(first + SEGMENT_BLOCKS, days * 86_400)) * SECOND
+                    )
+                    errors = {f"dmm{n}.r.noise": Error(np.full(len(when), 1e-3), when)}
+                    column = Column.of(random.normal(109.7, 1e-3, len(when)), "ohm", 0, errors)
+                    journal.append(Frame(when, {"r": column}))
+        tables = [
+            instrument(f"tty{n}", f"dmm{n}") + labs.pt100(f"bath{n}", f"dmm{n}.r")
+            for n in range(10)
+        ]
+        config.write_text("".join(tables))
+        usage.timed([THERMODAQ, "reprocess", config])
+        config.write_text("".join(tables).replace('"100 ohm"', '"100.01 ohm"'))
+        seconds, memory = usage.timed([THERMODAQ, "reprocess", config])
+        assert store.reader("bath9", 3).head().rows == days * 86_400
+        yield f"reprocessing {days} d of 10 channels at 1 Hz: {seconds:.1f} s, {memory:.0f} MB"
+        seconds, memory = usage.timed([THERMODAQ, "export", "bath0", "--data", store.path])
+        yield f"exporting {days} d of one channel: {seconds:.1f} s, {memory:.0f} MB"
