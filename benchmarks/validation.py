@@ -15,8 +15,9 @@ this page from the tables in `tests/data`, and each row is also a test.
 
 The deviation is thermodaq's value less the expected one; for several values it is the largest.
 A dagger (†) marks an expected figure that the source does not print, and that was computed from its
-equations or tables independently of thermodaq. Equations with no published figure are tested by
-identities. [Science](science.md) lists the ranges and the sources' misprints.
+equations or tables independently of thermodaq. The tolerances are this project's, and allow for the
+sources' rounding and scatter. Equations with no published figure are tested by identities.
+[Science](science.md) lists the ranges and the sources' misprints.
 """
 
 

@@ -147,7 +147,7 @@ SERIES = {
     "hydration-number": Series(
         {"molality": (m / 4, "mol/kg"), "density": (0.9982 + 0.03 * m, "g/mL"),
          "temperature": (cycle(20), "degC"), "molar_mass": "342.296 g/mol",
-         "solute_volume": "216.64 cm^3/mol", "water_viscosity": "1.002 cP"},
+         "solute_volume": "216.64 cm^3/mol", "water_viscosity": "1.002 cP", "rivals": False},
         "cP", _hydrated, {"hydration_number": 4.2}),
     "tait-density": Series(
         {"pressure": (p * 10, "bar")}, "kg/m^3",

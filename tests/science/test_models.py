@@ -164,3 +164,8 @@ def test_an_unknown_constant_cannot_be_fixed():
 def test_data_that_do_not_suit_the_model_are_refused(name, changed, message):
     with pytest.raises(UserError, match=message):
         fitted(name, **changed)
+
+
+def test_a_value_with_no_unit_gives_a_slope_with_a_plain_one():
+    found = fitted("infinite-dilution", value=(np.arange(ROWS), ""))
+    assert found.units == {"intercept": "", "slope": "kg/mol"}

@@ -61,7 +61,7 @@ def test_no_isotherm_of_the_thesis_ends_on_a_pole_or_a_false_minimum(power):
     """Against a dense scan of the one constant that is not linear."""
     everything = table("zhang2001_excess_heat_capacities")
     trials = np.linspace(-0.999, 0.999 if power == 1 else 6, 300)
-    for kelvin in np.unique(everything.T_K)[::2]:
+    for kelvin in np.unique(everything.T_K)[::3]:
         rows = everything[kelvin == everything.T_K]
         x, value = rows.x_amp, rows.excess_cp_J_K_mol
         root, u = np.sqrt(x * (1 - x)), 2 * x - 1

@@ -54,7 +54,8 @@ def test_each_model_returns_its_hydration_number_and_beats_the_others(model):
 )
 def test_the_user_is_told_when_the_model_does_not_hold(volume, remark):
     _, given = _series("zavitsas", -0.5, volume)
-    found = fit("hydration-number", **given)
+    found = fit("hydration-number", **given, rivals=False)
+    assert not found.details
     assert found.values["hydration_number"] == pytest.approx(-0.5, abs=1e-5)
     assert remark in found.notes
     assert columns_of("hydration-number", **given)["remark"].values[0] == remark
@@ -89,3 +90,12 @@ def test_an_echo_train_takes_a_gradient_or_a_calibrated_current():
     assert found.values["diffusion"] == pytest.approx(2.3e-9, abs=1e-18)
     with pytest.raises(UserError, match="coil_constant"):
         fit("echo-decay", **given, current=(1, "A"))
+
+
+@pytest.mark.parametrize(("number", "volume"), [(0, 90), (40, 90), (100, 300)])
+def test_a_hydration_number_far_from_the_usual_is_found(number, volume):
+    molality = np.linspace(0.1, 1, 8) * 120 / (volume + 18 * number)
+    solution = hydration.Solution(200.0, volume)
+    measured = hydration.viscosity(molality, 1.01, number, solution)
+    found = hydration.fit_hydration(molality, measured, 1.01, solution)
+    assert found.values["hydration_number"] == pytest.approx(number, abs=1e-6)

@@ -111,7 +111,7 @@ def fit_hydration(
         curve,
         {"molality": molality, "density": density},
         only(dilute, measured),
-        search={"hydration_number": [-2, 0, 3, 10]},
+        search={"hydration_number": [1]},
         fixed=fixed,
     )
     if solution.solute_volume < MIN_SOLUTE_VOLUME:

@@ -91,7 +91,8 @@ def declare(
                 if callable(constants)
                 else constants
             )
-        return {key: resolve_unit(key, Var(unit), units) for key, unit in found.items()}
+        resolved = {key: resolve_unit(key, Var(unit), units) for key, unit in found.items()}
+        return {key: unit.removeprefix("1*") for key, unit in resolved.items()}
 
     def fit(
         data: Mapping[str, Floats],

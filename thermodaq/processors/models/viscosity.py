@@ -78,13 +78,14 @@ def _hydration(
     density: Floats,
     temperature: Floats,
     model: str,
+    rivals: bool,
     fixed: Mapping[str, float],
     **solute: Any,
 ) -> Outcome:
     solution = methods.solution_at(one_temperature(temperature), **solute)
     chosen = hydration.fit_hydration(molality, viscosity, density, solution, model, fixed)
-    rivals: list[dict[str, Any]] = []
-    for name in hydration.MODELS:
+    rows: list[dict[str, Any]] = []
+    for name in hydration.MODELS if rivals else ():
         try:
             fit = hydration.fit_hydration(molality, viscosity, density, solution, name)
         except ThermoError as error:
@@ -92,7 +93,7 @@ def _hydration(
             continue
         found = quantity(fit, "hydration_number", "")
         scatter = fit.s if fit.degrees_of_freedom else None
-        rivals.append(
+        rows.append(
             {
                 "model": name,
                 "hydration_number": found["value"],
@@ -100,7 +101,8 @@ def _hydration(
                 "s [mPa*s]": scatter,
             }
         )
-    return Outcome(taking(chosen, molality="molality", density="density"), {"models": rivals})
+    details = {"models": rows} if rivals else None
+    return Outcome(taking(chosen, molality="molality", density="density"), details)
 
 
 hydration_number = declare(
@@ -110,6 +112,9 @@ hydration_number = declare(
     "Rows with η/η₀ − 1 of 0.75 or more are left out. The competing models are fitted beside it.",
     inputs={"molality": MOLALITY, **methods.hydration_number.inputs},
     observed="viscosity",
-    params=methods.hydration_number.params,
+    params={
+        **methods.hydration_number.params,
+        "rivals": Var(doc="Fit the competing models too", default=True, kind="bool"),
+    },
     constants={"hydration_number": ""},
 )
