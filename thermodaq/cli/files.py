@@ -3,8 +3,7 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,20 +65,6 @@ def _file_command(command: Callable[..., None]) -> Callable[..., None]:
     return commands.command()(run)
 
 
-@contextmanager
-def _progress_bar(label: str, *, wanted: bool) -> Iterator[Callable[[float | None], None]]:
-    if not wanted:
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(label), total=None)
-        yield lambda done: bar.update(task, completed=done, total=None if done is None else 1)
-
-
 @_file_command
 def reduce(
     method: Annotated[str, typer.Argument(help="A method. `thermodaq list` shows them.")],
@@ -100,13 +85,14 @@ def reduce(
     from thermodaq.processors.method import find_method
     from thermodaq.results.files.reduce import reduce_file
     from thermodaq.results.output import open_output
+    from thermodaq.results.progress import progress_bar
 
     found, request = find_method(method), replace(request, day_first=day_first, zone=zone)
     # Rows that scroll past on the terminal show the progress well enough, and would tear a bar.
     wanted = sys.stderr.isatty() and (output is not None or not sys.stdout.isatty())
     with (
         open_output(output, request.path) as file,
-        _progress_bar(request.label, wanted=wanted) as bar,
+        progress_bar(request.label, wanted=wanted) as bar,
     ):
         reduce_file(found, request, file, bar)
 
@@ -136,13 +122,49 @@ def fit(
         sys.exit(f"{failed} of {len(outcomes)} groups could not be fitted")
 
 
+@_file_command
+def calibrate(
+    model: ModelName,
+    request: "Request",
+    processor: Annotated[
+        str | None,
+        _option("--processor", "NAME", "Whose calibration it is; else the method's name."),
+    ] = None,
+    valid_from: Annotated[
+        str | None, _option("--valid-from", "TIME", "ISO 8601, UTC unless it says; now by default.")
+    ] = None,
+    due: Annotated[str | None, _option("--due", "TIME", "Later results are flagged.")] = None,
+    certificate: Annotated[str, _option("--certificate", "TEXT", "Its reference.")] = "",
+    fix: Fix = None,
+    plot: Plot = None,
+) -> None:
+    """Fit a calibration to reference measurements, and print the entry for a configuration."""
+    import math
+    import time
+
+    from thermodaq.core.times import SECOND, parse_time
+    from thermodaq.processors.model import find_model
+    from thermodaq.results.files.calibrate import Validity, as_entry, calibrated_method
+    from thermodaq.results.files.fit import fit_file
+    from thermodaq.results.files.request import pairs
+
+    method = calibrated_method(found := find_model(model))
+    start = parse_time(valid_from) if valid_from else int(time.time()) * SECOND
+    end = parse_time(due) if due else None
+    validity = Validity(processor or method.name, start, end, certificate)
+    (outcome,) = fit_file(found, request, pairs("--fix", fix))
+    _show(as_entry(outcome, method, validity, request.label), [outcome], plot)
+    if outcome.estimate and any(map(math.isnan, outcome.estimate.u.values())):
+        _tell("The constants have no uncertainty. Add a point, or a u_ column for the known values")
+
+
 def _show(text: bytes, outcomes: Any, plot: Path | None) -> None:
     from thermodaq.results.files.fit_plot import picture_kind, plot_fits
     from thermodaq.results.output import open_output
 
-    kind = picture_kind(plot) if plot else ""
-    with open_output(None) as file:
-        file.write(text)
-    if plot:
+    # The plot comes first, so that a command that fails has added nothing to a configuration.
+    if plot and (kind := picture_kind(plot)) and any(outcome.estimate for outcome in outcomes):
         with open_output(plot) as file:
             file.write(plot_fits(outcomes, kind))
+    with open_output(None) as file:
+        file.write(text)

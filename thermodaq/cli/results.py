@@ -1,5 +1,6 @@
 """Commands that take results out of a data folder."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ import typer
 
 commands = typer.Typer()
 
+Data = Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")]
 Start = Annotated[
     str | None,
     typer.Option("--from", metavar="TIME", help="From this time on: ISO 8601, UTC unless it says."),
@@ -25,7 +27,7 @@ class Format(StrEnum):
 @commands.command()
 def export(
     stream: Annotated[str, typer.Argument(help="An instrument or a processor, by name.")],
-    data: Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")] = Path("data"),
+    data: Data = Path("data"),
     start: Start = None,
     end: End = None,
     revision: Annotated[
@@ -49,4 +51,43 @@ def export(
     with open_output(output) as file:
         (write_parquet if parquet else write_csv)(selection, file)
     if selection.damage:  # the reader has said where
+        raise typer.Exit(1)
+
+
+@commands.command()
+def report(
+    data: Data = Path("data"),
+    start: Start = None,
+    end: End = None,
+    streams: Annotated[
+        list[str] | None,
+        typer.Option("--stream", metavar="NAME", help="Tabulate these processors' results."),
+    ] = None,
+    coverage: Annotated[
+        float, typer.Option(metavar="K", help="The coverage factor of expanded uncertainties.")
+    ] = 2,
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="By default, the lab's name.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="- is standard output.")
+    ] = Path("report.html"),
+) -> None:
+    """Write one HTML file with the state points, fits, plots, calibrations, gaps and alerts."""
+    from thermodaq.journal.store import Store
+    from thermodaq.results.output import open_output
+    from thermodaq.results.progress import progress_bar
+    from thermodaq.results.report.page import make_report
+    from thermodaq.results.selection import interval
+
+    store, period = Store(data), interval(start, end)
+    with open_output(output) as file:
+        with progress_bar(str(data), wanted=sys.stderr.isatty()) as bar:
+            made = make_report(
+                store, period, bar, named=streams or (), coverage=coverage, title=title
+            )
+        file.write(made.html)
+    if str(output) != "-":
+        print(f"Wrote {output}", file=sys.stderr)
+    if made.damaged:  # the reader has said where
         raise typer.Exit(1)

@@ -121,7 +121,9 @@ def _names(row: Sequence[str], expected: Collection[str]) -> int:
 
 def _are_units(row: list[str]) -> bool:
     words = [cell for cell in row if cell not in ("", "1")]
-    return bool(words) and not any(map(_is_value, words)) and is_units_row(row)
+    if all(cell.lower() == "n/a" for cell in words):  # not newtons per ampere
+        return False
+    return not any(map(_is_value, words)) and is_units_row(row)
 
 
 def _best_header(

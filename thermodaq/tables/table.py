@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from thermodaq.core.errors import UserError
+from thermodaq.tables.encoding import Lines
 from thermodaq.tables.layout import HEAD_BYTES, Hints, Layout, detect_layout
 from thermodaq.tables.rows import Rows, read_rows
 
@@ -28,6 +29,7 @@ class Table:
         self, file: IO[bytes], hints: Hints, sheet: str | None, tell: Tell, cleanup: ExitStack
     ) -> None:
         self._file, self._tell = file, tell
+        self.guessed = False  # whether some text was read as Windows-1252 for want of knowing
         head = file.read(HEAD_BYTES)
         if head.startswith(b"PK\x03\x04"):
             from thermodaq.tables.workbook import Sheet
@@ -43,6 +45,7 @@ class Table:
             if layout is None:
                 raise UserError("there are no rows of data" if head.strip() else "it is empty")
             self.layout, self._batches, notes = layout, self._text_batches(head), []
+            self._note_guess(Lines(head[: layout.offset], layout.encoding, final=True).guessed)
             size = os.fstat(file.fileno()).st_size if isinstance(file, io.BufferedReader) else 0
             self.fraction = lambda: file.tell() / size if size else None
         for note in (*notes, *self.layout.notes):
@@ -57,14 +60,17 @@ class Table:
             raise UserError("this workbook is too large for a pipe. Give it as a file")
         return io.BytesIO(data)
 
+    def _note_guess(self, guessed: bool) -> None:
+        if guessed and not self.guessed:
+            self.guessed = True
+            self._tell(f"some text is not {self.layout.encoding}, and is read as Windows-1252")
+
     def _text_batches(self, head: bytes) -> Iterator[Rows]:
-        data, line, guessed = head[self.layout.offset :], self.layout.line, False
+        data, line = head[self.layout.offset :], self.layout.line
         while True:
             more = self._file.read(BATCH_BYTES)
             piece = read_rows(data, self.layout, line, final=not more)
-            if piece.guessed and not guessed:
-                guessed = True
-                self._tell(f"some text is not {self.layout.encoding}, and is read as Windows-1252")
+            self._note_guess(piece.guessed)
             yield piece.rows
             if not more:
                 return

@@ -153,7 +153,8 @@ def _usable(rows: Frame, request: Request) -> Frame:
                 f"and {what}: line {lines}"
             )
     if not good.any():
-        raise UserError("no row has a valid value in every column that is needed")
+        empty = [n.removeprefix(_KEY) for n, c in rows.columns.items() if not c.valid.any()]
+        raise UserError(f"no row has a valid value for {' or '.join(empty) or 'every input'}")
     return rows[good]
 
 

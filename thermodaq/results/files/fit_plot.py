@@ -12,7 +12,7 @@ from thermodaq.core.frame import Column, is_text
 from thermodaq.processors.model import Fitted
 from thermodaq.results import drawing
 from thermodaq.results.files.fit import Outcome
-from thermodaq.tables.writing import heading
+from thermodaq.results.symbols import axis_label
 
 MAX_CURVES = 16
 MAX_POINTS = 5000  # per series; of more, an even sample is drawn
@@ -24,38 +24,37 @@ def picture_kind(path: Path) -> str:
     return kind
 
 
-def plot_fits(outcomes: Sequence[Outcome], kind: str) -> bytes:
+def plot_fits(outcomes: Sequence[Outcome], kind: str, height: float = 5.5) -> bytes:
     fits = [(outcome, outcome.estimate.fitted) for outcome in outcomes if outcome.estimate]
     if not fits:
         raise UserError("there is no fit to plot")
     model, data, unit = fits[0][0].problem.model, fits[0][0].problem.data, fits[0][1].unit
     along = next(name for name in data if name != model.observed or len(data) == 1)
-    with drawing.figure(7.5, 5.5) as figure:
+    with drawing.figure(7.5, height) as figure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
         series = [(o, f, *part) for o, f in fits for part in _series(o, along)]
         for number, (outcome, fitted, label, rows, steady) in enumerate(series):
-            colour = drawing.COLOURS[number % len(drawing.COLOURS)]
-            marker = drawing.MARKERS[number % len(drawing.MARKERS)]
+            style = drawing.point_style(number)
             rows = rows[:: 1 + len(rows) // MAX_POINTS]
             columns = {name: column[rows] for name, column in outcome.problem.data.items()}
             x, observed = columns[along].values, fitted.observed[rows]
             u = _bars(columns.get(model.observed), observed)
-            style = {"color": colour, "fmt": marker, "ms": 4, "mfc": "white", "elinewidth": 0.8}
             label = ", ".join(filter(None, [outcome.label, label]))
             top.errorbar(x, observed, u, label=label or "measured", **style)
             bottom.errorbar(x, observed - fitted.predicted[rows], u, **style)
             name = "fitted" if len(series) == 1 else None
             if steady:
-                top.plot(
-                    *_curve(fitted, columns, along, model.observed), c=colour, lw=1.2, label=name
-                )
+                curve = _curve(fitted, columns, along, model.observed)
+                top.plot(*curve, c=style["color"], lw=1.2, label=name)
             else:
                 top.plot(x, fitted.predicted[rows], "+", c=drawing.COLOURS[1], ms=5, label=name)
         bottom.axhline(0, color="black", linewidth=0.8)
-        top.set(title=model.name, ylabel=heading(model.observed, unit))
-        bottom.set_xlabel(heading(along, data[along].unit))
-        bottom.set_ylabel(heading("residual", units.difference_unit(unit)))
-        if len(series) <= MAX_CURVES:
+        top.set(title=model.name, ylabel=axis_label(model.observed, unit))
+        bottom.set_xlabel(axis_label(along, data[along].unit))
+        bottom.set_ylabel(axis_label("residual", units.difference_unit(unit)))
+        if len(series) == 1:
+            top.legend()
+        elif len(series) <= MAX_CURVES:
             figure.legend(loc="outside right upper")
         return drawing.render(figure, kind)
 

@@ -94,12 +94,12 @@ class Matcher:
     def match(self, wanted: Mapping[str, Var]) -> dict[str, Source]:
         """A column for each of these that has one. Raises if one that is required has none."""
         chosen = {n: self.named(c) for n, c in self._request.columns.items() if n in wanted}
-        sources = {name: self.source(index, name, wanted[name]) for name, index in chosen.items()}
+        sources = {name: self._as_declared(at, name, wanted[name]) for name, at in chosen.items()}
         for name, var in wanted.items():
             found = [n for n in self._called(name) if n in self.free and n not in chosen.values()]
             if name not in sources and found:
                 self._require_one(name, found)
-                sources[name] = self.source(found[0], name, var)
+                sources[name] = self._as_declared(found[0], name, var)
         taken = {source.index for source in sources.values()}
         guessed: dict[int, str] = {}
         missing = []
@@ -126,11 +126,15 @@ class Matcher:
                 self._request.tell(f"{name} is the column {heading.text!r}{unit}")
         return {name: sources[name] for name in wanted if name in sources}
 
+    def _as_declared(self, index: int, name: str, var: Var) -> Source:
+        """An input that takes any unit still takes numbers, whatever the first rows hold."""
+        source = self.source(index, name, var)
+        return Source(index, "") if var.unit == ANY and is_text(source.unit) else source
+
     def _require_one(self, name: str, found: Sequence[int]) -> None:
         if len(found) > 1:
-            raise UserError(
-                f"{name} could be {self._either(found)}. Say which, as in --column {name}={found[0] + 1}"
-            )
+            remedy = f"Say which, as in --column {name}={found[0] + 1}"
+            raise UserError(f"{name} could be {self._either(found)}. {remedy}")
 
     def _by_alias(self, name: str, var: Var, taken: set[int]) -> tuple[Source | None, list[str]]:
         """The one column with another name and a fitting unit, and why others were not it."""

@@ -4,7 +4,7 @@ import itertools
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -25,12 +25,12 @@ from thermodaq.results.files.matching import Matcher
 from thermodaq.results.files.request import Request
 from thermodaq.results.files.timeline import Timeline
 from thermodaq.results.files.wiring import expected_names, wire
+from thermodaq.results.progress import Progress
 from thermodaq.tables import writing
 from thermodaq.tables.dates import NO_TIME
 from thermodaq.tables.numbers import plain_number
 from thermodaq.tables.rows import Rows
 
-Progress = Callable[[float | None], None]
 MAX_FAILURES = 200  # each costs a search for the row, so a method that always fails is stopped
 _NOT_PLAIN = re.compile(r"[^-+.\deE]", re.ASCII)
 

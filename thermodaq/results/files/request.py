@@ -42,13 +42,17 @@ class Request:
         delimiter = _DELIMITERS.get(self.delimiter or "", self.delimiter)
         names = (*expected, *self.columns.values())
         hints = Hints(self.encoding, delimiter, self.decimal, self.day_first, names)
+        table = None
         try:
             with open_table(self.path, hints, self.tell, self.sheet) as table:
                 yield table
         except ConfigError:
             raise  # these are about the options, and name their own place
         except UserError as error:
-            raise UserError(f"{self.label}: {error}{_REMEDIES.get(type(error), '')}") from error
+            remedy = _REMEDIES.get(type(error), "")
+            if table and table.guessed and not str(error).isascii():
+                remedy += ". If the letters look wrong, name the code page, as in --encoding gbk"
+            raise UserError(f"{self.label}: {error}{remedy}") from error
 
 
 def pairs(option: str, given: Iterable[str] | None) -> dict[str, str]:

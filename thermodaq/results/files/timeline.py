@@ -21,6 +21,7 @@ from thermodaq.tables.rows import Rows
 NAMES = ("time", "timestamp", "date time", "date/time", "date", "elapsed", "elapsed time", "t")
 _ELAPSED = Var("s", "a date and time, or a number in a unit of time", None, aliases=NAMES)
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_SERIAL_DATES = 32874, 54789  # 1990 to 2050, as a spreadsheet counts days
 _LONGEST = 4.6e9  # seconds: half of what 64 bits of nanoseconds hold
 
 
@@ -55,6 +56,11 @@ class Timeline:
                 f"{sample[0]!r} in {heading.text!r} is not a time like 2026-03-01 14:30"
             )
         elif _is_bare_time(matcher, self.column):
+            if _SERIAL_DATES[0] <= np.nanmin(first.numbers(self.column)) < _SERIAL_DATES[1]:
+                raise UserError(
+                    f"{sample[0]} in `time` could be seconds, or a spreadsheet's date in days. "
+                    "Say which with --unit time=s or --unit time=d"
+                )
             request.tell("`time` has no unit, and is read as seconds. Else give --unit time=UNIT")
         else:
             self._unit = matcher.source(self.column, "time", _ELAPSED).unit
