@@ -1,5 +1,6 @@
 """What holds for every method, tried on its registered form."""
 
+import datetime
 import itertools
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 
 from tests.science.examples import CURVE, EXAMPLES
 from tests.science.registered import columns_of, prepare, reduce
-from tests.support.chains import exactly
+from tests.support.chains import bound, exactly
 from thermodaq.core.errors import ConfigError
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Frame
@@ -171,6 +172,29 @@ def test_a_value_outside_the_range_is_flagged(name, changed, folder):
 def test_a_mistaken_setting_is_refused_before_any_row(name, changed, message):
     with pytest.raises(ConfigError, match=message):
         prepare(name, **EXAMPLES[name][0] | changed)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "other"),
+    [
+        ("polynomial", "unit", "degC"),
+        ("polynomial", "reading_unit", "mV"),
+        ("table", "unit", "degC"),
+        ("redlich-kister", "unit", "L/mol"),
+    ],
+)
+def test_a_calibration_may_repeat_the_unit_of_plain_numbers_but_not_change_it(name, key, other):
+    supplied = {column: unit for column, (_, unit) in _columns(name).items()}
+    params = {k: x for k, x in EXAMPLES[name][0].items() if k not in supplied}
+
+    def calibrated(unit):
+        entry = {"valid_from": datetime.datetime(2026, 3, 1, tzinfo=datetime.UTC)}
+        entry["params"] = {key: unit}
+        return bound(name, supplied, {"params": params, "calibrations": [entry]})
+
+    assert len(calibrated(params[key]).periods) == 2
+    with pytest.raises(ConfigError, match="cannot change by date"):
+        calibrated(other)
 
 
 def test_the_fixed_names():

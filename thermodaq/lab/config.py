@@ -101,7 +101,8 @@ class _Loader:
         lab.workers.append(plan_alerts(root, lab.streams, lab.site))
         root.problems[before:] = self._without_echoes(root.problems[before:])
         if "web" in root:
-            lab.workers.append(plan_web(root.section("web"), lab.streams, lab.site))
+            web = plan_web(root.section("web"), lab.streams, lab.site, lab.instruments)
+            lab.workers.append(web)
         return lab
 
     def _without_echoes(self, problems: Iterable[Problem]) -> list[Problem]:

@@ -81,8 +81,15 @@ def bind(
     periods = [Period(BEGINNING, _if_complete(values))]
     for start, entry in _dated(entries):
         values = values | read_params(entry, declared, placeholders, files, name, start)
-        for key in entry.get("params", dict, {}).keys() & declared.keys():
-            if not declared[key].dated:
+        own = table.get("params", dict, {})
+        for key, given in entry.get("params", dict, {}).items():
+            # A setting that holds for all time may be repeated, so long as that changes nothing.
+            implied = key in own or not own or given in known.values()
+            if (
+                key in declared
+                and not declared[key].dated
+                and not (implied and given == written[key])
+            ):
                 entry.problem(f"params.{key}", "cannot change by date. Put it in the params above")
         due = entry.time("due", None)
         if due is not None and due <= start:

@@ -53,8 +53,11 @@ def few_dates(axis: Any) -> None:
     from matplotlib import dates
 
     calendar: Any = dates
-    axis.set_major_locator(ticks := calendar.AutoDateLocator(minticks=2, maxticks=6))
-    axis.set_major_formatter(calendar.ConciseDateFormatter(ticks, show_offset=False))
+    axis.set_major_locator(ticks := calendar.AutoDateLocator(minticks=2, maxticks=5))
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    starts = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
+    labels = calendar.ConciseDateFormatter(ticks, None, formats, None, starts, show_offset=False)
+    axis.set_major_formatter(labels)
 
 
 def render(drawn: Any, kind: str) -> bytes:

@@ -53,8 +53,7 @@ def learn(values: Floats, interval: float) -> Baseline:
     factors = np.append(factors, correlation * (count / scales[-1]) ** wander)
     scales = np.append(scales, count)
     level_error = math.sqrt(factors[-1] / count)
-    # What wanders during the baseline will wander further in the days after it.
-    allowance = max(0.5, LEVEL_ERRORS * level_error * (1 + wander**3))
+    allowance = max(0.5, LEVEL_ERRORS * level_error)
 
     z_squared = 2 * math.log(max(tries / correlation, FEWEST_TRIES))
     # Student's widening, because a short baseline may have been quiet by chance.
@@ -63,6 +62,8 @@ def learn(values: Floats, interval: float) -> Baseline:
     between = np.exp(np.interp(np.log(lengths), np.log(scales), np.log(factors)))
     excess = np.sqrt(z_squared * lengths * between)
     limit = max(float((excess - allowance * lengths).max()), (FEWEST_READINGS - 0.5) * STEP)
+    # What wanders during the baseline will wander further in the days after it.
+    allowance = max(allowance, LEVEL_ERRORS * level_error * (1 + wander**3))
     noise = max(scatter, quantum / 2)
     return Baseline(median + shift, noise, level_error, correlation, allowance, limit, gross, count)
 

@@ -12,7 +12,7 @@ from thermodaq.processors.drift.baseline import STEP, Baseline
 
 PER_OCTAVE = 16  # marks kept for each doubling of age
 SPIKE = 4.0  # how far a reading may stand from its neighbours' median, in units of the noise
-AGREEMENT = 3.0  # standard errors within which fits over different spans must agree
+AGREEMENT = 4.0  # standard errors within which fits over different spans must agree
 
 
 class Line(NamedTuple):
@@ -81,7 +81,7 @@ class Trail:
 
     def line(self, since: int, baseline: Baseline) -> Line:
         """A straight line over the longest span after `since` that no shorter one contradicts."""
-        first = min(int(np.searchsorted(self.times[1:], since)), max(len(self.times) - 3, 0))
+        first = min(int(np.searchsorted(self.times, since)), max(len(self.times) - 3, 0))
         count, mean, middle, _ = (part[first:] for part in self._bins())
         if len(count) < 2:
             return Line(float(mean[-1]), baseline.noise, np.nan, np.nan)

@@ -22,11 +22,12 @@ from thermodaq.thermo.constants import ATMOSPHERE
 READING = Var(ANY, "The sensor's reading", aliases=("x", "signal", "raw"))
 CELSIUS = Var("degC", "Temperature", aliases=TEMPERATURE.aliases)
 _VALUE = {"value": Var("{unit}", "The calibrated value")}
-_UNIT = Var(doc="The unit of the result", kind="text")
+_UNIT = Var(doc="The unit of the result", kind="text", dated=False)
 _READING_UNIT = Var(
     doc="The unit in which the numbers take the reading; by default, as it comes",
     kind="text",
     default="",
+    dated=False,
 )
 
 linear = declare(

@@ -119,7 +119,7 @@ redlich_kister = declare(
     inputs={"x": MOLE_FRACTION},
     outputs={"excess": Var("{unit}", "Yᴱ")},
     params={
-        "unit": Var(doc="The unit of the result", kind="text"),
+        "unit": Var(doc="The unit of the result", kind="text", dated=False),
         "c": Var(doc="C₀, C₁, ... as plain numbers in `unit`", kind="numbers"),
         "d": Var(doc="D₁, D₂, ...", default=(), kind="numbers"),
     },

@@ -5,6 +5,7 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+_LONG = 60  # rows, above which a table scrolls by itself
 _VOID = ("img", "meta", "br")
 
 
@@ -40,8 +41,9 @@ def table(headings: Sequence[Any], rows: Iterable[Sequence[Any]], styles: Sequen
     def line(cell: str, cells: Sequence[Any]) -> Html:
         return tag("tr", (tag(f"{cell}.{s}", c) for s, c in zip(styles, cells, strict=True)))
 
-    body = tag("tbody", (line("td", row) for row in rows))
-    return tag("div.scroll", tag("table", tag("thead", line("th", headings)), body))
+    body = [line("td", row) for row in rows]
+    whole = tag("table", tag("thead", line("th", headings)), tag("tbody", body))
+    return tag("div.scroll long" if len(body) > _LONG else "div.scroll", whole)
 
 
 def embedded(kind: str, content: bytes) -> str:

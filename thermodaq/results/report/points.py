@@ -1,6 +1,7 @@
 """A result stream as the table for a paper: each result beside its conditions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,21 @@ def _condition_inputs(plan: ProcessorPlan, streams: Surveys) -> dict[str, InputP
                 if is_text(column.unit) and name not in BOOKKEEPING:
                     inputs.setdefault(name, InputPlan(source.stream, name, column.unit))
     return inputs
+
+
+def constant_conditions(stream: Survey, streams: Surveys) -> dict[str, Any]:
+    """Conditions that a parameter gives, here or further up, and always with the same value."""
+    chain, seen = [stream], {stream.name}
+    given: dict[str, list[Any]] = {}
+    for link in chain:  # it grows as the inputs are found
+        for setup in link.setups if link.method else ():
+            settings = setup.plan.get("settings", {})
+            for part in (settings, *settings.get("calibrations", ())):
+                for name in part.get("params", {}).keys() & set(CONDITIONS):
+                    given.setdefault(name, []).append(part["params"][name])
+        chain += [streams[name] for name in set(link.inputs) - seen if name in streams]
+        seen.update(link.inputs)
+    return {n: found[0] for n, found in sorted(given.items()) if all(x == found[0] for x in found)}
 
 
 def budget(column: Column) -> list[tuple[str, float]]:

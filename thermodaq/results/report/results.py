@@ -17,7 +17,7 @@ from thermodaq.results.files.fit_plot import plot_fits
 from thermodaq.results.report.charts import plot_points
 from thermodaq.results.report.choosing import Surveys
 from thermodaq.results.report.markup import Html, embedded, picture, table, tag
-from thermodaq.results.report.points import CONDITIONS, Points, budget, points_of
+from thermodaq.results.report.points import Points, budget, constant_conditions, points_of
 from thermodaq.results.report.refit import refit
 from thermodaq.results.report.survey import Survey, row_flags
 from thermodaq.results.report.wording import moment, plural, setting
@@ -36,7 +36,7 @@ class Results:
     def state_points(self, stream: Survey, number: int) -> Html:
         points = points_of(stream, self.streams, self.store)
         plot = plot_points(points, self.coverage) if points.results else None
-        figure = plot and _figure(plot, f"{points.results[0]}. The bars are ± U.")
+        figure = plot and _figure(plot, f"The points of table {number}. The bars are ± U.")
         return self._article(stream, number, points, "point", stream.method, figure)
 
     def fits(self, stream: Survey, number: int) -> Html:
@@ -54,10 +54,10 @@ class Results:
     def _article(
         self, stream: Survey, number: int, points: Points, noun: str, source: str, figure: Any
     ) -> Html:
-        rows, constants = points.rows, stream.setups[-1].plan["settings"].get("params", {})
+        rows = points.rows
         about = [f"{plural(len(rows), noun)} from {source}"]
-        if len(stream.setups) == 1:
-            about += [f"{n} = {setting(constants[n])}" for n in CONDITIONS if n in constants]
+        constants = constant_conditions(stream, self.streams)
+        about += [f"{n} = {setting(x)}" for n, x in constants.items() if n not in rows.columns]
         if stream.revision > 1:
             about.append(f"revision {stream.revision}")
         if stream.dropped:

@@ -131,7 +131,7 @@ def row_flags(rows: Frame) -> Any:
 def sweep_starts(rows: Frame) -> Ints:
     """The time of the first row that each row of a summary comes from."""
     seconds = np.nan_to_num(rows.column("duration", "s").values)
-    return rows.time - np.rint(seconds * SECOND).astype(np.int64)
+    return np.asarray(rows.time - np.rint(seconds * SECOND).astype(np.int64))
 
 
 def _keep(found: Survey, rows: Frame) -> None:
@@ -152,7 +152,7 @@ def _longest_silence(found: Survey) -> int:
 def _find_gaps(found: Survey, rows: Frame, last_value: int | None) -> int | None:
     """Adds the gaps that end in these rows, and gives the time of the last row with a value."""
     flags = np.array([column.flags for column in rows.columns.values()])
-    marked = (flags & int(Flag.GAP)).any(axis=0)
+    marked = np.bitwise_or.reduce(flags) & int(Flag.GAP) != 0
     ends = marked | ((flags & FAULTS) == 0).any(axis=0)
     times = rows.time[ends]
     if not len(times):

@@ -22,6 +22,7 @@ GAUGE_ERROR = 1.0002  # the configuration allows 0.03 %
 TOP, STEP = 1010.0, 38.0
 BLEED = 2 / 60  # bar/s
 REFILL = 1800.0  # seconds
+READINGS_AT_ZERO = 10  # since every mass of a run counts from that one
 
 
 def tait(constants: tuple[float, float], pressure: float) -> float:
@@ -105,7 +106,7 @@ class Compressibility(Rig):
         """The valve is shut, and the balance comes to rest for a few readings."""
         await self.until_read(self.absolute)
         self.balance.moving = False
-        await self.until_read(self.mass, times=2)
+        await self.until_read(self.mass, times=2 if self.pressure else READINGS_AT_ZERO)
         self.balance.moving = True
         await self.until_read(self.mass, times=1)
 
