@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 HIDDEN = "(hidden)"
-_SECRET_KEY = re.compile(r"notify|escalate.*|heartbeat|.*(password|token|secret|api_?key)", re.I)
+_SECRET_KEY = re.compile(r"notify|escalate|heartbeat|.*(password|token|secret|api_?key)", re.I)
 _CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
 
 

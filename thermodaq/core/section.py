@@ -11,7 +11,9 @@ from urllib.parse import SplitResult, urlsplit
 
 from thermodaq.core import times, units
 from thermodaq.core.errors import ConfigError, Problem, UserError, suggest
+from thermodaq.core.text import decode_text
 
+LONGEST_SECRET = 65_536  # bytes
 T = TypeVar("T")
 D = TypeVar("D")
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
@@ -162,13 +164,17 @@ class Section:
         if key in self.table:
             self._asked.add(key)
             self.problem(key, f"secrets do not belong in this file. Use {key}_env or {key}_file")
+        return self.kept_apart(key, default_env)
+
+    def kept_apart(self, key: str, default_env: str = "") -> str | None:
+        """The text of the file `KEY_file`, or of the variable named by `KEY_env`."""
         file, variable = self.file(f"{key}_file"), self.get(f"{key}_env", str, None)
         if file is not None:
             try:
-                return file.read_text("utf-8-sig").strip()
-            except (OSError, UnicodeDecodeError) as error:
-                reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-                self.problem(f"{key}_file", f"cannot read {file}: {reason}")
+                with file.open("rb") as opened:
+                    return decode_text(opened.read(LONGEST_SECRET)).strip()
+            except OSError as error:
+                self.problem(f"{key}_file", f"cannot read {file}: {error.strerror}")
         elif variable is not None and not os.environ.get(variable):
             self.problem(f"{key}_env", f"the environment variable {variable} is not set")
         return os.environ.get(variable or default_env, "").strip() or None

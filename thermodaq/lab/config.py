@@ -8,11 +8,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from thermodaq.alerts.plan import AlertsPlan
 from thermodaq.alerts.planning import plan_alerts
 from thermodaq.bus.settings import read_broker
 from thermodaq.core import units
 from thermodaq.core.errors import ConfigError, Problem, suggest
 from thermodaq.core.plan import (
+    ALERTS,
     BUILT_IN_STREAMS,
     InfluxPlan,
     InstrumentPlan,
@@ -46,6 +48,7 @@ class Lab:
     hang_timeout: float
     storage: StoragePlan
     influx: InfluxPlan | None = None
+    alerts: AlertsPlan = field(default_factory=AlertsPlan)
     streams: dict[str, StreamInfo] = field(default_factory=dict)  # each after those that feed it
     instruments: dict[str, InstrumentPlan] = field(default_factory=dict)
     processors: dict[str, ProcessorPlan] = field(default_factory=dict)
@@ -97,13 +100,19 @@ class _Loader:
             lab.influx = installation.read_influx(root.section("influxdb"))
             entry, components = "thermodaq.daemon.influx.sink:run", {"influxdb": "sink"}
             lab.workers.append(WorkerPlan("influxdb", entry, lab.influx, components, everything))
-        before = len(root.problems)
-        lab.workers.append(plan_alerts(root, lab.streams, lab.site))
-        root.problems[before:] = self._without_echoes(root.problems[before:])
+        self._alerts()
         if "web" in root:
             web = plan_web(root.section("web"), lab.streams, lab.site, lab.instruments)
             lab.workers.append(web)
         return lab
+
+    def _alerts(self) -> None:
+        lab, root, before = self.lab, self.root, len(self.root.problems)
+        lab.alerts = plan_alerts(root, lab.streams, lab.processors)
+        root.problems[before:] = self._without_echoes(root.problems[before:])
+        reads = tuple(sorted({rule.trigger.stream for rule in lab.alerts.rules.values()}))
+        entry = "thermodaq.alerts.service:run"
+        lab.workers.append(WorkerPlan(ALERTS, entry, lab.alerts, {ALERTS: "service"}, reads))
 
     def _without_echoes(self, problems: Iterable[Problem]) -> list[Problem]:
         echoes = tuple(f"nothing provides '{stream}." for stream in self.broken)

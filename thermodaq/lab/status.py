@@ -1,10 +1,12 @@
 """A lab's status, found without checking the whole configuration, so that it is quick."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
+from thermodaq.alerts.client import Overview
 from thermodaq.core.health import Health, Status
-from thermodaq.core.times import SECOND, span
+from thermodaq.core.times import SECOND, iso, span
 from thermodaq.daemon import control
 from thermodaq.lab.document import read_document
 
@@ -31,15 +33,31 @@ def describe(status: Status) -> str:
     uptime = span((status.time - (status.started or status.time)) / SECOND)
     table = [("NAME", "KIND", "STATE", "LAST GOOD", "ROWS", "BACKLOG", "RESTARTS", "")]
     table += [_row(health, status.time) for health in status.components]
+    return f"{status.lab}: {status.state}, running for {uptime}\n\n{_aligned(table)}"
+
+
+def describe_alerts(overview: Overview) -> str:
+    table = [("NAME", "STATE", "SINCE", "")]
+    for alert in overview.alerts:
+        notes = [alert.text, alert.covered_by and f"Caused by {alert.covered_by}."]
+        notes += [f"Silenced until {iso(alert.silenced_until)}."] if alert.silenced_until else []
+        since = iso(alert.since) if alert.since else ""
+        table.append((alert.name, alert.state, since, " ".join(filter(None, notes))))
+    text = _aligned(table) if overview.alerts else "There are no rules, and all is well."
+    waiting = f"\n\nNotifications not yet sent: {overview.undelivered}"
+    return text + (waiting if overview.undelivered else "")
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> str:
+    """Text from an instrument must not steer the terminal, so control characters become spaces."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-    return "\n".join([f"{status.lab}: {status.state}, running for {uptime}", "", *lines])
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
 def _row(health: Health, now: int) -> tuple[str, str, str, str, str, str, str, str]:
     flows = health.kind in ("instrument", "processor", "remote", "sink")
     age = f"{span((now - health.last_good) / SECOND)} ago" if flows and health.last_good else ""
     counts = [f"{n:,}" if n and flows else "" for n in (health.rows, health.backlog)]
-    detail = "".join(c if c.isprintable() else " " for c in health.detail)
-    restarts = str(health.restarts or "")
+    restarts, detail = str(health.restarts or ""), health.detail
     return health.name, health.kind, health.state, age, counts[0], counts[1], restarts, detail

@@ -3,13 +3,11 @@
 import time
 from dataclasses import dataclass, field
 
-import msgspec
-
-from thermodaq.alerts.client import Overview
+from thermodaq.alerts.client import Overview, overview
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import Frame
 from thermodaq.core.health import Status
-from thermodaq.core.plan import ALERTS, StreamInfo
+from thermodaq.core.plan import StreamInfo
 from thermodaq.daemon import control
 from thermodaq.journal.store import Store
 from thermodaq.web.history import Channel, latest
@@ -43,8 +41,7 @@ class Snapshots:
 
     def _take(self) -> Snapshot:
         try:
-            answer = control.ask(self._store.path, ALERTS, {"ask": "list"}, PATIENCE)
-            alerts = msgspec.convert(answer, Overview)
+            alerts = overview(self._store.path, PATIENCE)
         except UserError:
             alerts = None
         values = {}

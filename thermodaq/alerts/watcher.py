@@ -1,0 +1,115 @@
+"""Turn a channel's rows into the beginnings and ends of trouble. No I/O and no clock."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from thermodaq.alerts.conditions import judge, shown
+from thermodaq.alerts.plan import Rule, Trigger
+from thermodaq.core.block import Block
+from thermodaq.core.flags import Flag
+from thermodaq.core.frame import Frame
+from thermodaq.core.times import END, SECOND, iso, span
+
+MOST_EPISODES = 10  # that begin and end in one block; more would only repeat the message
+
+
+class Finding(NamedTuple):
+    text: str
+    since: int | None = None  # when the trouble began; None when there is none
+    lasted: int = 0  # nanoseconds
+    lacking: bool = False  # the trouble is a lack of good values, which may have a cause upstream
+
+
+class Watch(Struct):
+    """What is remembered of one rule's channel."""
+
+    trigger: Trigger
+    position: int  # rows up to this time have been judged
+    memory: dict[str, Any] = {}
+    since: int | None = None
+    text: str = ""
+    lacking: bool = False
+    last_good: int | None = None
+    stale: bool = False
+
+
+class Watcher:
+    def __init__(self, rule: Rule, watch: Watch, now: int) -> None:
+        self.watch, self._trigger, self._hold = watch, rule.trigger, round(rule.hold * SECOND)
+        self._name = f"{rule.trigger.stream}.{rule.trigger.channel}"
+        self._heard = now  # by our own clock, since a source may date its rows itself
+
+    def feed(self, block: Block, now: int) -> list[Finding]:
+        watch, rows = self.watch, block.rows.between(self.watch.position, END)
+        findings = []
+        if self._trigger.channel in rows.columns and len(rows):
+            present = rows.columns[self._trigger.channel].flags & int(Flag.ABSENT) == 0
+            watch.position = int(rows.time[-1])
+            if present.any():
+                findings = self._judge(rows if present.all() else rows[present], now)
+        if watch.since is not None and not watch.stale:
+            # A value stands until it is too old, so a hold time can end between two rows.
+            age, last = self._trigger.max_age, watch.last_good or watch.position
+            stands = END if age is None else last + round(age * SECOND)
+            lasted = max(min(block.watermark, stands), watch.position) - watch.since
+            findings.append(Finding(watch.text, watch.since, lasted, watch.lacking))
+        return findings
+
+    def _judge(self, rows: Frame, now: int) -> list[Finding]:
+        watch, column = self.watch, rows.columns[self._trigger.channel]
+        good = np.flatnonzero(column.valid)
+        if len(good):
+            watch.last_good, watch.stale, self._heard = int(rows.time[good[-1]]), False, now
+        verdicts = list(judge(self._trigger, rows, watch.memory))
+        wrong = np.zeros(len(rows), bool)
+        for verdict in verdicts:
+            wrong |= verdict.wrong
+
+        def trouble(row: int, since: int) -> Finding:
+            lacking = not column.valid[row]
+            # Only the flags' verdict, which comes last, can speak of a row that has no value.
+            able = (verdicts[-1:] if self._trigger.flags else []) if lacking else verdicts
+            if text := " ".join(verdict.say(row) for verdict in able if verdict.wrong[row]):
+                watch.text, watch.lacking = text, lacking
+            return Finding(watch.text, since, int(rows.time[row]) - since, watch.lacking)
+
+        findings: list[Finding] = []
+        episodes = 0
+        edges = np.flatnonzero(wrong[1:] != wrong[:-1]) + 1
+        for start, stop in pairwise([0, *edges.tolist(), len(rows)]):
+            if not wrong[start]:
+                watch.since = None
+                if (not findings or findings[-1].since is not None) and not watch.stale:
+                    findings.append(Finding(self._well(rows, start)))
+                continue
+            since = watch.since = int(rows.time[start]) if watch.since is None else watch.since
+            held = max(int(np.searchsorted(rows.time, since + self._hold)), start)
+            if held < stop and (episodes < MOST_EPISODES or stop == len(rows)):
+                findings.append(trouble(held, since))
+                episodes += 1
+            if stop == len(rows):
+                trouble(start, since)
+                trouble(int(max(good[-1], start)) if len(good) else start, since)
+                trouble(stop - 1, since)
+        return findings
+
+    def _well(self, rows: Frame, row: int) -> str:
+        if self._trigger.drift_of:
+            relearning = rows.columns["learning"].values[row] == 1
+            news = "is learning a new baseline" if relearning else "is back at its level"
+            return f"{self._trigger.drift_of} {news}."
+        return f"{self._name} is {shown(rows.columns[self._trigger.channel], row)}."
+
+    def tick(self, now: int) -> list[Finding]:
+        """Staleness, which no row can tell of."""
+        watch, limit = self.watch, self._trigger.stale
+        if limit is None or (now - self._heard < limit * SECOND and not watch.stale):
+            return []
+        watch.stale, since = True, watch.last_good or self._heard
+        last = f"The last was at {iso(watch.last_good)}." if watch.last_good else ""
+        text = f"{self._name} has had no good value for {span((now - since) / SECOND)}. {last}"
+        lasted = max(now - self._heard - round(limit * SECOND), 0)
+        return [Finding(text.strip(), since, lasted, lacking=True)]
