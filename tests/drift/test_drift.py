@@ -213,7 +213,7 @@ def test_it_learns_afresh_when_told(trigger):
 
 def eventful(count):
     bath = lagging(5.0 * (np.arange(count) // (count // 5)), 5)
-    values = bath + stepped(stepped(white(count), 4, count // 3), -4, count // 2)
+    values = bath + stepped(stepped(white(count), 4, count // 3), -4, count * 2 // 5)
     values[::97], values[5::61] = 80, np.nan
     seconds = np.cumsum(np.random.default_rng(3).uniform(0.5, 1.5, count))
     sample = ["a"] * (count * 8 // 10) + ["b"] * (count - count * 8 // 10)

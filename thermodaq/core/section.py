@@ -172,7 +172,9 @@ class Section:
         if file is not None:
             try:
                 with file.open("rb") as opened:
-                    return decode_text(opened.read(LONGEST_SECRET)).strip()
+                    if text := decode_text(opened.read(LONGEST_SECRET)).strip():
+                        return text
+                self.problem(f"{key}_file", f"is empty: {file}")
             except OSError as error:
                 self.problem(f"{key}_file", f"cannot read {file}: {error.strerror}")
         elif variable is not None and not os.environ.get(variable):

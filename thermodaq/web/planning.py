@@ -68,7 +68,7 @@ def plan_web(
     show = list(dict.fromkeys(show)) or layout.featured(streams)
     plot = _plot(section.section("plot"), streams) or layout.default_plot(streams, show)
     section.finish()
-    inputs = {}
+    inputs: dict[str, str] = {}
     for name, stream in streams.items():
         if (stream.kind, stream.source) == ("instrument", "manual"):
             taken = instruments[name].settings["options"]["units"] if instruments else None
@@ -85,8 +85,6 @@ def _token(section: Section, opener: str, host: str, hosts: list[str]) -> str | 
     if token is None and (hosts or not is_loopback(host)):
         remedy = f"Set the environment variable {TOKEN_VARIABLE}, or give token_file"
         section.problem(opener, f"opens the lab to other computers, which needs a token. {remedy}")
-    elif token is None and "token_file" in section:
-        section.problem("token_file", "is empty")
     elif token is not None and not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},1000}}", token):
         wanted = f"{SHORTEST_TOKEN} to 1000 plain characters with no spaces"
         section.problem("token", f"should be {wanted}. `openssl rand -hex 16` makes one")

@@ -44,7 +44,7 @@ class Snapshots:
             alerts = overview(self._store.path, PATIENCE)
         except UserError:
             alerts = None
-        values = {}
+        values: dict[Channel, Frame] = {}
         for name, stream in self._streams.items():
             channels = [Channel(name, *pair, stream.max_age) for pair in stream.channels.items()]
             with self._store.reader(name) as reader:
