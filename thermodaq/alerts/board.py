@@ -31,7 +31,7 @@ class Alert(Struct):
     told: list[str] = []  # the recipients who know of this episode
     announced: int | None = None  # when it was first free to notify
     reminded: int = 0
-    quiet_until: int = 0
+    quiet_until: int = 0  # when a symptom whose cause has gone counts as a fault of its own
 
 
 class Record(Struct, frozen=True):
@@ -163,12 +163,11 @@ class Board:
         cause = self._cause(name)
         root = cause or name
         kin = [a for n, a in self.alerts.items() if a.state != "ok" and root in (n, self._cause(n))]
-        if cause is None and now < alert.quiet_until:
-            return
         if cause is not None:
             alert.quiet_until = now + round(self._linger(name) * SECOND)
         hushed = alert.silenced_until or self.alerts[root].silenced_until
-        if hushed or self.alerts[root].state == "acknowledged":
+        recovering = now < self.alerts[root].quiet_until
+        if hushed or recovering or self.alerts[root].state == "acknowledged":
             return
         audience = self._audience(name)
         if alert.announced is None:
