@@ -148,7 +148,7 @@ def test_history_and_its_reprocessing_page_nobody(tmp_path):
 
 
 def test_a_calibration_that_is_due_fires_with_no_rule(tmp_path):
-    due = '[[processors.bath.calibrations]]\nvalid_from = 2020-01-01\ndue = 2021-01-01\n'
+    due = "[[processors.bath.calibrations]]\nvalid_from = 2020-01-01\ndue = 2021-01-01\n"
     due += 'certificate = "C-7"\n'
     with Webhook() as hook, meter() as fake:
         notify = f'[notifications]\nnotify = "{hook.url}"\n'

@@ -102,7 +102,7 @@ class _Loader:
             lab.workers.append(WorkerPlan("influxdb", entry, lab.influx, components, everything))
         self._alerts()
         if "web" in root:
-            web = plan_web(root.section("web"), lab.streams, lab.site, lab.instruments)
+            web = plan_web(root.section("web"), lab.streams, lab.instruments)
             lab.workers.append(web)
         return lab
 

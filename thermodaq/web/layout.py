@@ -40,7 +40,9 @@ def _results(streams: Streams) -> Iterator[str]:
     for name, stream in streams.items():
         depth[name] = max((depth.get(source, 0) + 1 for source in stream.inputs), default=0)
     seen = {"value"}  # a formula's unnamed result is a step on the way
-    for name in sorted(streams, key=lambda name: (-depth[name], streams[name].source == "fit")):
+    onlookers = ("fit", "replicates", "drift")
+    steps = {name for s in streams.values() if s.source not in onlookers for name in s.inputs}
+    for name in sorted(streams, key=lambda n: (n in steps, -depth[n], streams[n].source == "fit")):
         stream = streams[name]
         passes_on = stream.source in ("drift", "lookup") or is_summary(stream)
         if stream.kind == "processor" and (stream.source == "fit" or not passes_on):

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import is_text
-from thermodaq.core.plan import InstrumentPlan, Site, StreamInfo, WorkerPlan, find_channel
+from thermodaq.core.plan import InstrumentPlan, StreamInfo, WorkerPlan, find_channel
 from thermodaq.core.section import Section
 from thermodaq.web import layout
 
@@ -51,8 +51,7 @@ def is_loopback(host: str) -> bool:
 def plan_web(
     section: Section,
     streams: dict[str, StreamInfo],
-    site: Site,
-    instruments: Mapping[str, InstrumentPlan] | None = None,
+    instruments: Mapping[str, InstrumentPlan],
 ) -> WorkerPlan:
     host, port = split_address(section.get("listen", str, LISTEN).strip()) or ("", None)
     if port is None or not 0 < port < 65536:
@@ -71,8 +70,8 @@ def plan_web(
     inputs: dict[str, str] = {}
     for name, stream in streams.items():
         if (stream.kind, stream.source) == ("instrument", "manual"):
-            taken = instruments[name].settings["options"]["units"] if instruments else None
-            inputs |= {f"{name}.{key}": unit for key, unit in (taken or stream.channels).items()}
+            taken = instruments[name].settings["options"]["units"]
+            inputs |= {f"{name}.{key}": unit for key, unit in taken.items()}
     plan = WebPlan(host, port, token, hosts, dict(streams), show, plot, inputs)
     return WorkerPlan(NAME, "thermodaq.web.service:run", plan, {NAME: "service"})
 

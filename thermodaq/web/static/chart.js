@@ -3,7 +3,7 @@
 import { address } from "./api.js";
 import { h, setText } from "./dom.js";
 import { clock, quantity, split, symbol, titles, toIso, unitOf } from "./format.js";
-import { createPlot, nearest, padded, setNote, sketch } from "./plot.js";
+import { createPlot, nearest, padded, setNote, sketch, ticks } from "./plot.js";
 import { Series } from "./series.js";
 import { colour } from "./theme.js";
 import { openTrace } from "./trace.js";
@@ -47,6 +47,7 @@ export class Chart {
     return createPlot(this.box, {
       ms: 1,
       x: { values: timeTicks },
+      y: { values: (...given) => (this.series.rows.some(({ value }) => value !== null) ? ticks(...given) : []) },
       scales: { x: { range: () => [this.timespan.from, this.timespan.to] }, y: { range: () => this.#extent() } },
       series: [{}, edge, edge, { ...line, stroke: () => colour("accent"), width: 1.5 }],
       bands: [{ series: [1, 2], fill: () => colour("band") }],
@@ -128,6 +129,7 @@ export class Chart {
     }
     const [rows, few] = [this.series.rows, this.#visible.length <= FEW];
     const joined = (n) => n > 0 && n < rows.length && rows[n - 1].value !== null && rows[n].value !== null && !this.series.breaksBefore(n);
+    let ringed = [-Infinity, 0];
     rows.forEach((row, n) => {
       const [x, y] = [pen.x(row.ms), row.value === null ? pen.height - 5 : pen.y(row.value)];
       if (row.value === null) {
@@ -136,7 +138,10 @@ export class Chart {
         if (row.u) pen.line("accent", [[x, pen.y(row.value - row.u)], [x, pen.y(row.value + row.u)]], 0.75);
         pen.dot("accent", x, y, 2.5);
       }
-      if (row.value !== null && row.flag) pen.ring("warning", x, y, 4);
+      if (row.value !== null && row.flag && Math.hypot(x - ringed[0], y - ringed[1]) > 10) {
+        ringed = [x, y]; // overlapping rings would hide the line
+        pen.ring("warning", x, y, 3);
+      }
       if (row.time === this.#picked?.time) pen.ring("ink", x, y, 5);
     });
   }
@@ -151,7 +156,6 @@ export class Chart {
     });
     if (!rows.length) add(to, null, null, null); // or uPlot leaves out the time axis
     this.#visible = rows.filter(({ ms }) => from <= ms && ms <= to);
-    this.plot.axes[1].show = rows.some(({ value }) => value !== null);
     this.plot.setData(data);
     setNote(this.box, error || (this.#visible.length || this.box.ariaBusy ? "" : "No readings in this time"));
   }

@@ -53,7 +53,7 @@ export function clock(ms) {
 
 /** `"(2.3 ± 0.1)e-9"` as `"(2.3 ± 0.1) × 10⁻⁹"`, with true minus signs. */
 export function typeset(number) {
-  const raise = (_, power) => ` × 10${[...String(Number(power))].map((c) => RAISED[c]).join("")}`;
+  const raise = (_, power) => ` ×\u00a010${[...String(Number(power))].map((c) => RAISED[c]).join("")}`;
   return number.replace(/e([-+]?\d+)$/, raise).replaceAll("-", "−");
 }
 

@@ -7,7 +7,7 @@ import uPlot from "./uplot/uPlot.esm.js";
 const FONT = "11px Inter, system-ui, sans-serif";
 
 /** Just enough digits to tell the ticks apart, however small their step. */
-function ticks(plot, splits, axis, space, step) {
+export function ticks(plot, splits, axis, space, step) {
   const [digits, exponent] = step.toExponential(1).split("e");
   const last = Number(exponent) - (digits.endsWith("0") ? 0 : 1);
   const first = Math.floor(Math.log10(Math.max(...splits.map(Math.abs), step)));
@@ -39,8 +39,8 @@ export function padded(low, high) {
 /** A plot that fills `box`, and follows its size and the theme until `destroy`. */
 export function createPlot(box, { x, y, ...options }) {
   const size = () => ({ width: box.clientWidth, height: box.clientHeight });
-  const axes = [axis({ size: 26, space: 80, ...x }), axis({ size: widest, space: 32, ...y })];
-  const all = { ...size(), axes, legend: { show: false }, padding: [8, 14, 0, 0], ...options };
+  const axes = [axis({ size: 26, space: 56, ...x }), axis({ size: widest, space: 32, ...y })];
+  const all = { ...size(), axes, legend: { show: false }, padding: [8, 18, 0, 0], ...options };
   const plot = new uPlot(all, options.series.map(() => []), box);
   const observer = new ResizeObserver(() => plot.setSize(size()));
   const repaint = () => plot.redraw();
