@@ -102,6 +102,8 @@ def _details(details: Any, indent: str = "") -> list[str]:
     for name, item in details.items():
         if isinstance(item, dict) and any(isinstance(part, dict) for part in item.values()):
             lines += [f"{indent}{name}:", *_details(item, indent + "  ")]
+        elif isinstance(item, list) and item and all(isinstance(part, dict) for part in item):
+            lines += [f"{indent}{name}:", *(f"{indent}  {_brief(part)}" for part in item)]
         else:
             lines.append(f"{indent}{name}: {_brief(item)}")
     return lines

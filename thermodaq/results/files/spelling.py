@@ -38,7 +38,7 @@ def fitting_unit(written: str, wanted: str | None) -> str:
 
 def _in_proper_case(unit: str) -> str:
     unit = re.sub(r"(?i)\bmpa[ *·⋅.]?s\b", "mpas", unit)  # a viscosity; any other is in MPa
-    word = r"(?<![°º˚])(?<![°º˚] )(?<![^\W\d_])[^\W\d_]+"
+    word = r"(?<![°º˚])(?<![°º˚] )(?<![^\W\d_])[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]+"
     unit = re.sub(word, lambda found: _BY_LOWER_CASE.get(found[0].lower(), found[0]), unit)
     return re.sub(r"[°º˚] ?[cf]\b", lambda found: found[0].upper(), unit)
 
