@@ -16,15 +16,30 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
-.venv-demo/ready: pyproject.toml
-	$(PYTHON) -m venv .venv-demo || { .ci/system-packages python3-venv && $(PYTHON) -m venv .venv-demo; }
-	.venv-demo/bin/pip install --quiet --editable .
+bench: .venv/ready .venv-ocs/ready
+	.ci/system-packages
+	.venv/bin/python -m benchmarks $(ARGS)
+
+docs: .venv/ready
+	.venv/bin/python -m docs.generate
+	.venv/bin/python -m benchmarks.validation
+
+# A venv in the target's folder, with these packages. Compiling ours makes each process start sooner.
+define venv
+	$(PYTHON) -m venv $(@D) || { .ci/system-packages python3-venv && $(PYTHON) -m venv $(@D); }
+	$(@D)/bin/pip install --quiet $(1)
+	$(@D)/bin/python -m compileall -q thermodaq
 	touch $@
+endef
+
+.venv-demo/ready: pyproject.toml
+	$(call venv,--editable .)
 
 .venv/ready: pyproject.toml
-	$(PYTHON) -m venv .venv || { .ci/system-packages python3-venv && $(PYTHON) -m venv .venv; }
-	.venv/bin/pip install --quiet --editable '.[dev]'
-	touch $@
+	$(call venv,--editable '.[dev]')
+
+.venv-ocs/ready:
+	$(call venv,ocs==0.12.1 crossbar==26.10.1)
 
 clean:
 	rm -rf .venv .venv-* .*_cache .hypothesis build dist

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import footprint, pace, throughput
+from benchmarks import footprint, pace, page_month, throughput, water_rows
 
 ALL = [
     throughput.lines,
@@ -17,6 +17,9 @@ ALL = [
     footprint.demo,
     footprint.disk,
     footprint.history,
+    footprint.reduce,
+    water_rows.water_rows,
+    page_month.page_month,
 ]
 
 

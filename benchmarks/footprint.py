@@ -114,3 +114,15 @@ def history(scratch):
         yield f"reprocessing {days} d of 10 channels at 1 Hz: {seconds:.1f} s, {memory:.0f} MB"
         seconds, memory = usage.timed([THERMODAQ, "export", "bath0", "--data", store.path])
         yield f"exporting {days} d of one channel: {seconds:.1f} s, {memory:.0f} MB"
+
+
+def reduce(scratch):
+    for count in (100_000, 1_000_000, 10_000_000):
+        folder = scratch()
+        ohms = np.random.default_rng(1).uniform(100, 140, count)
+        np.savetxt(folder / "in.csv", ohms, "%.5f", header="resistance [ohm]", comments="")
+        command = [THERMODAQ, "reduce", "pt100", folder / "in.csv", "-o", folder / "out.csv"]
+        seconds, memory = usage.timed([*command, "--set", "r0=100 ohm", "--set", "u_r0=2 mohm"])
+        with (folder / "out.csv").open() as results:
+            assert sum(1 for _ in results) == count + 1
+        yield f"reducing a file of {count:,} rows: {seconds:.1f} s, {memory:.0f} MB"

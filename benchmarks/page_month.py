@@ -1,9 +1,7 @@
-"""Draw a month of one 1 Hz channel in Chromium: python -m benchmarks.page_month"""
+"""Draw a month of one 1 Hz channel in Chromium."""
 
 import statistics
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -78,8 +76,3 @@ def page_month(scratch):
         f"first {drawn[0]:.2f} s, worst {max(drawn):.2f} s of {RUNS}"
     )
     yield f"for comparison, reading those rows into numpy: median {statistics.median(read):.2f} s"
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(prefix="bench-", dir="/var/tmp") as root:
-        print(*page_month(lambda: Path(root)), sep="\n")

@@ -1,4 +1,4 @@
-"""The apparent-volume reduction beside CoolProp: python -m benchmarks.water_rows [ROWS]
+"""The apparent-volume reduction beside CoolProp.
 
 Every row has its own temperature and pressure, anywhere in the liquid's range, and all five
 arguments have an uncertainty. Times are CPU times, without the imports of either library.
@@ -38,7 +38,7 @@ def _plain_coolprop(kelvin, pressure, relative, molality):
     return solvent, -1000 * relative / (molality * density * solvent) + MOLAR_MASS / density
 
 
-def water_rows(_=None, count=300_000):
+def water_rows(_, count=300_000):
     random = np.random.default_rng(1)
     kelvin, pressure = liquid_states(count)
     relative, molality = random.uniform(-0.01, 0.03, count), random.uniform(0.1, 2, count)
@@ -66,8 +66,3 @@ def water_rows(_=None, count=300_000):
     density = np.abs(water.density(*sample[:2]) / solvent - 1).max()
     apart = np.abs(volume[:PEER_ROWS] - theirs).max()
     yield f"largest differences: density {density:.1e} relative, Vφ {apart:.1e} cm³/mol"
-
-
-if __name__ == "__main__":
-    for line in water_rows(None, *map(int, sys.argv[1:2])):
-        print(line, flush=True)
