@@ -135,7 +135,7 @@ def test_a_terminal_shows_progress_and_every_batch_is_written(tmp_path):
     shown = b""
     with subprocess.Popen(command, stderr=theirs, cwd=tmp_path, env=os.environ | {"TERM": "xterm"}):
         os.close(theirs)
-        with open(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):  # at its end
+        with os.fdopen(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):  # at its end
             while True:
                 shown += terminal.read(4096)
     assert b"%" in shown

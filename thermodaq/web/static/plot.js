@@ -40,7 +40,7 @@ export function padded(low, high) {
 export function createPlot(box, { x, y, ...options }) {
   const size = () => ({ width: box.clientWidth, height: box.clientHeight });
   const axes = [axis({ size: 26, space: 56, ...x }), axis({ size: widest, space: 32, ...y })];
-  const all = { ...size(), axes, legend: { show: false }, padding: [8, 18, 0, 0], ...options };
+  const all = { ...size(), axes, legend: { show: false }, padding: [8, 24, 0, 0], ...options };
   const plot = new uPlot(all, options.series.map(() => []), box);
   const observer = new ResizeObserver(() => plot.setSize(size()));
   const repaint = () => plot.redraw();
