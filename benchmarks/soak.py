@@ -62,7 +62,7 @@ def push(lab, hour):
 def main(days):
     with (
         tempfile.TemporaryDirectory(prefix="soak-", dir="/var/tmp") as folder,
-        Sink(ours=True, keep=False) as sink,
+        Sink(ours=True) as sink,
         Daemon(Path(folder), configuration(sink), labs.IMPORTABLE) as lab,
     ):
         for name in ("scanner", "bath_r19", "influxdb", "web", "alerts"):

@@ -15,7 +15,7 @@ from thermodaq.daemon import control
 def ours(folder, total, *, blocks, mqtt=False):
     """Readings per second, and the sum of the processes' peak memory."""
     with ExitStack() as stack:
-        sink = stack.enter_context(Sink(ours=True))
+        sink = stack.enter_context(Sink(ours=True, keep=total))
         source = None if blocks else stack.enter_context(Lines(total))
         config = influxdb(sink.url) + BATH + (labs.BLOCKS if blocks else labs.lines(source.port))
         if mqtt:

@@ -40,7 +40,7 @@ def _rate(source, sink, total):
 def mqtt_script(folder, total):
     script = [sys.executable, PEERS / "mqtt_script.py"]
     with (
-        Sink(ours=False) as sink,
+        Sink(ours=False, keep=total) as sink,
         Lines(total) as source,
         Mosquitto(folder, "allow_anonymous true\nmax_queued_messages 0") as broker,
         started([*script, "store", broker.port, sink.url], folder / "store.log", "ready"),
@@ -69,7 +69,11 @@ def ocs(folder, total, *, blocks):
     host = {"agent-instances": [{"agent-class": c, "instance-id": name} for c, name in agents]}
     (folder / "site.yaml").write_text(json.dumps({"hub": hub, "hosts": {"bench": host}}))
     site = ["--site-file", folder / "site.yaml", "--site-host", "bench"]
-    with Sink(ours=False) as sink, Lines(1 if blocks else total) as source, ExitStack() as stack:
+    with (
+        Sink(ours=False, keep=total) as sink,
+        Lines(1 if blocks else total) as source,
+        ExitStack() as stack,
+    ):
         router = [OCS / "bin/crossbar", "start", "--cbdir", folder]
         stack.enter_context(started(router, folder / "crossbar.log"))
         wait_for(lambda: listening(port), (folder / "crossbar.log").read_text)

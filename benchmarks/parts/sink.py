@@ -7,12 +7,14 @@ import threading
 import time
 import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 
 import numpy as np
 
 from tests.support.frames import pt100, resistance
 from tests.support.waiting import free_port, listening, wait_for
 
+BYTES_PER_READING = 170
 _FIELDS = {"r": rb"[ ,]r=([-+.\deE]+)", "temperature": rb"\nbath[^ ]* temperature=([^,]+),u_"}
 
 
@@ -28,13 +30,17 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/tally":
             self._reply({"lines": tally.lines, "last": tally.last})
         elif path == "/check":
-            self._reply(_check(tally.bodies, **json.loads(body)))
+            bodies = (tally.room[start:end] for start, end in pairwise(tally.ends))
+            self._reply(_check(list(bodies), **json.loads(body)))
         else:
             self._reply(None)
-            others = len(_OTHERS.findall(body)) if tally.ours else 0
+            others = len(_OTHERS.findall(body)) if tally.ours and b'"' in body else 0
+            ends = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
             with tally.lock:
-                tally.bodies += [body] if tally.keep else []
-                if count := body.count(b"\n") + bool(body and body[-1:] != b"\n") - others:
+                if tally.keep:
+                    tally.ends.append(tally.ends[-1] + len(body))
+                    tally.room[tally.ends[-2] : tally.ends[-1]] = body
+                if count := ends + bool(body and body[-1:] != b"\n") - others:
                     tally.lines, tally.last = tally.lines + count, time.monotonic()
 
     do_GET = do_POST
@@ -52,7 +58,7 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-_OTHERS = re.compile(rb",lab=lab,")  # health, events and alerts have more tags than readings do
+_OTHERS = re.compile(rb",lab=lab,")  # health, events and alerts have text, and more tags
 
 
 def _check(bodies, total, calibrated):
@@ -69,12 +75,15 @@ def _check(bodies, total, calibrated):
 def _serve(port, ours, keep):
     server = ThreadingHTTPServer(("127.0.0.1", port), _Handler)
     server.ours, server.keep, server.lock = ours, keep, threading.Lock()
-    server.bodies, server.lines, server.last = [], 0, None
+    # Filled beforehand, so that the kernel's paging is charged to nobody's run.
+    server.room = bytearray(b" ") * (BYTES_PER_READING * keep)
+    server.ends, server.lines, server.last = [0], 0, None
     server.serve_forever()
 
 
 class Sink:
-    def __init__(self, *, ours, keep=True):
+    def __init__(self, *, ours, keep=0):
+        """`keep` is the number of readings to make room for, if they are to be checked."""
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._process = multiprocessing.Process(target=_serve, args=(self.port, ours, keep))
@@ -95,6 +104,7 @@ class Sink:
     def __enter__(self):
         self._process.start()
         wait_for(lambda: listening(self.port), "the sink")
+        self.ask("/tally")
         return self
 
     def __exit__(self, *_):

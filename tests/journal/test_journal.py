@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support.frames import EPOCH, SECOND, bits, frame, numbered, numbers_of
+from tests.support.frames import EPOCH, SECOND, bits, frame, numbered, numbers_of, resistance
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import Frame
 from thermodaq.core.plan import StoragePlan
@@ -224,3 +224,16 @@ def test_a_backup_never_lands_on_other_files(store, tmp_path):
         maintenance.backup(store, other.path)
     with pytest.raises(UserError, match="inside the data folder"):
         maintenance.backup(store, store.path / "copy")
+
+
+def test_a_busy_streams_segments_are_sealed_whole_under_a_reader(tmp_path):
+    store, count = Store(tmp_path, create=True), 2_400_000
+    with store.writer("dmm") as journal, store.reader("dmm") as early:
+        for first in range(0, count, 40_000):
+            journal.append(numbered(first, 40_000))
+        begun = early.read().rows
+        assert tidy(store, StoragePlan(), 0, {}).events == []
+        rest = early.frame(int(begun.time[-1]))
+    assert [segment.sealed for segment in early.segments()] == [True, True, False]
+    assert np.array_equal(rest.columns["r"].values, resistance(np.arange(len(begun), count)))
+    assert [found.faults for found in maintenance.verify(store, mend=False)] == [[]]

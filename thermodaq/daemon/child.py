@@ -25,6 +25,13 @@ STEADY = 10.0  # seconds of life after which earlier crashes are forgiven
 CRASH_LOOP = 3  # short lives in a row
 START_ALLOWANCE = 60  # seconds for imports on a slow computer
 GRACE = 3.0  # seconds between SIGTERM and SIGKILL
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_ARENA_MAX": "2",
+    # Otherwise each batch's buffers go back to the kernel, and are faulted in again for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(4 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(8 * 2**20),
+}
 
 
 class Child:
@@ -136,18 +143,13 @@ class Child:
 
     async def _spawn(self, descriptor: int) -> asyncio.subprocess.Process:
         kind = "lean" if self.plan.lean else "full"
-        arguments = (
-            str(descriptor),
-            str(os.getpid()),
-            kind,
-            self.plan.name,
-        )  # the name is for `ps`
+        arguments = str(descriptor), str(os.getpid()), kind, self.plan.name  # the name is for `ps`
         return await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "thermodaq.daemon.launch", *arguments),
             stdin=asyncio.subprocess.DEVNULL,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.STDOUT,
-            env={"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2", **os.environ},
+            env={**_TUNING, **os.environ},
             pass_fds=[descriptor],
             start_new_session=True,  # Ctrl-C reaches the supervisor alone, which stops us in order
         )

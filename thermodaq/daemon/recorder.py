@@ -5,6 +5,7 @@ import copy
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from time import monotonic
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from thermodaq.journal.writer import WRITE_ERRORS
 
 QUIET = 1.25  # seconds without a row, after which a watermark goes out
 SPACING = 0.004  # the least time between commits, in seconds
+TURN = 0.001  # the longest that a busy source keeps the event loop
 RETRY = 1.0
 ROOM_ROWS = 40_000  # `room` waits beyond this
 KEPT_ROWS = 250_000  # kept in memory while the disk refuses; later rows are counted as lost
@@ -55,6 +57,8 @@ class Recorder:
         self.floor = self._writer.head.watermark  # the next row comes after this
         self._readings: list[Mapping[str, Value]] = []
         self._times: list[int] = []
+        self._batches: list[building.Batch] = []
+        self._yielded_at = 0.0
         self._frames: list[Frame] = []
         self._uncommitted = 0
         self._gap: str | None = None
@@ -67,6 +71,8 @@ class Recorder:
     def add(self, reading: Mapping[str, Value], time: int | None = None) -> None:
         building.check_names(self._channels, reading)
         if self._has_room(1):
+            if self._batches:
+                self._gather()
             self._readings.append(dict(reading))
             self._times.append(self._context.clock.now() if time is None else time)
 
@@ -82,10 +88,11 @@ class Recorder:
             time = self._context.clock.now() + np.arange(count)
         else:
             time = np.array(times, np.int64)
-        frame = building.to_frame(self._channels, time, values, flags or {})
-        if len(frame) and self._has_room(len(frame)):
-            self._gather()
-            self._queue(frame)
+        batch = building.batch_of(self._channels, time, values, flags or {})
+        if len(time) and self._has_room(len(time)):
+            if self._readings:
+                self._gather()
+            self._batches.append(batch)
 
     def gap(self, reason: str) -> None:
         self._gather()
@@ -95,7 +102,9 @@ class Recorder:
         self._context.event(self.stream, kind, message, level)
 
     async def room(self) -> None:
-        await asyncio.sleep(0)
+        if monotonic() - self._yielded_at > TURN:
+            await asyncio.sleep(0)
+            self._yielded_at = monotonic()
         while self._uncommitted > ROOM_ROWS and (self.failure is None or self._can_wait):
             await self._next_attempt()
 
@@ -124,6 +133,9 @@ class Recorder:
         return True
 
     def _gather(self) -> None:
+        batches, self._batches = self._batches, []
+        for frame in building.from_batches(self._channels, batches):
+            self._queue(frame)
         if self._readings:
             values, flags = building.from_readings(self._channels, self._readings)
             time: Ints = np.array(self._times, np.int64)
@@ -206,6 +218,7 @@ class Recorder:
     async def __aenter__(self) -> Self:
         owner = asyncio.current_task()
         self._task = asyncio.create_task(self._run())
+        self._wake.set()  # a first watermark lets subscribers join before the first reading
         # If committing breaks, the source must not go on as though it were being recorded.
         self._task.add_done_callback(lambda _: self._closing or (owner and owner.cancel()))
         return self

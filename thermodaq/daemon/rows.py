@@ -1,9 +1,11 @@
 """Turn what a driver hands over into frames with units, flags and uncertainties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from thermodaq.core.errors import UserError, suggest
 from thermodaq.core.flags import Flag
@@ -12,6 +14,37 @@ from thermodaq.core.outlet import Value
 from thermodaq.core.plan import ChannelPlan
 
 LONGEST_TEXT = 8_000  # characters
+
+
+class Batch(NamedTuple):
+    """Arrays of one length. Many small ones are joined first, since a frame costs more to build."""
+
+    time: Ints
+    values: dict[str, NDArray[Any]]
+    flags: dict[str, NDArray[Any]]
+
+
+def batch_of(
+    channels: Mapping[str, ChannelPlan],
+    time: Ints,
+    values: Mapping[str, ArrayLike],
+    flags: Mapping[str, ArrayLike],
+) -> Batch:
+    arrays = {}
+    for name, given in values.items():
+        arrays[name] = np.array(given, object if is_text(channels[name].unit) else float, ndmin=1)
+        if arrays[name].shape != time.shape:
+            raise ValueError(f"{name} has {arrays[name].size} values for {len(time)} rows")
+    marks = {name: np.full(len(time), given, np.uint16) for name, given in flags.items()}
+    return Batch(time, arrays, marks)
+
+
+def from_batches(channels: Mapping[str, ChannelPlan], batches: list[Batch]) -> Iterator[Frame]:
+    for (valued, flagged), group in groupby(batches, lambda b: (b.values.keys(), b.flags.keys())):
+        alike = list(group)
+        values = {name: np.concatenate([b.values[name] for b in alike]) for name in valued}
+        flags = {name: np.concatenate([b.flags[name] for b in alike]) for name in flagged}
+        yield to_frame(channels, np.concatenate([b.time for b in alike]), values, flags)
 
 
 def from_readings(
@@ -59,8 +92,6 @@ def to_frame(
         if is_text(channel.unit):
             given = [_storable(str(text)) for text in np.asarray(given, dtype=object)]
         column = Column.of(given, channel.unit, flags.get(name, 0))
-        if column.values.shape != time.shape:
-            raise ValueError(f"{name} has {len(column)} values for {len(time)} rows")
         columns[name] = column.rescaled(channel.unit, channel.scale, channel.offset)
     return Frame(time, columns)
 

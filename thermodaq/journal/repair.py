@@ -10,9 +10,11 @@ from pathlib import Path
 
 from thermodaq.core import block
 from thermodaq.core.block import Wire
+from thermodaq.core.files import put_in_place
 from thermodaq.journal import segment as segments
 from thermodaq.journal.segment import Damaged, Head, Segment
 
+WORTH_KEEPING = 2_000  # rows in the average block, beyond which merging gains nothing
 SEALED_ROWS = 16_384
 
 
@@ -116,6 +118,10 @@ def seal(segment: Segment, quarantine: Path) -> str | None:
         # A reader that opens the file just as its log is deleted must still find every row.
         if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
             return report
-    replace(segment, sealed=True).create(head_of(segment, contents), b"", _merged(contents))
+    sealed = replace(segment, sealed=True)
+    if report is None and contents.rows > len(contents.wires) * WORTH_KEEPING:
+        put_in_place(segment.path, sealed.path)
+    else:
+        sealed.create(head_of(segment, contents), b"", _merged(contents))
     segment.delete()
     return report

@@ -17,6 +17,7 @@ from thermodaq.core.files import put_in_place
 from thermodaq.core.times import BEGINNING
 
 BLOCK_BYTES = 2**20  # larger frames are split, so that any block fits in a bus message
+PAGE, LARGE_PAGE = 4096, 32_768  # a commit writes whole pages, each with its own system calls
 _NAME = re.compile(r"(\d{19})-(\d{12,})\.(open|sealed)\.db")
 _SCHEMA = """
 CREATE TABLE blocks (last_time INTEGER PRIMARY KEY, crc INTEGER, data BLOB);
@@ -81,12 +82,15 @@ class Segment:
             raise
         return db
 
-    def create(self, head: Head, state: bytes, blocks: Iterable[tuple[int, bytes]] = ()) -> None:
+    def create(
+        self, head: Head, state: bytes, blocks: Iterable[tuple[int, bytes]] = (), page: int = PAGE
+    ) -> None:
         """Write the file under another name first, so that nobody sees half of it."""
         draft = self.path.with_suffix(".draft")
         draft.unlink(missing_ok=True)
         try:
             with closing(sqlite3.connect(draft)) as db:
+                db.execute(f"PRAGMA page_size = {page:d}")
                 db.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}")
                 with db:
                     for key, data in (("head", msgspec.msgpack.encode(head)), ("state", state)):

@@ -15,6 +15,8 @@ from thermodaq.core.times import BEGINNING, SECOND
 from thermodaq.journal import repair
 from thermodaq.journal.segment import (
     ADD_BLOCK,
+    LARGE_PAGE,
+    PAGE,
     SET_META,
     Head,
     Segment,
@@ -52,7 +54,7 @@ class Writer:
             raise
 
     def _resume(self, quarantine: Path) -> None:
-        self.head, self._state = Head(), b""
+        self.head, self._state, self._blocks, self._bytes = Head(), b"", 0, 0
         existing = list_segments(self.folder)
         if not existing:
             self._begin_segment()
@@ -71,7 +73,8 @@ class Writer:
     def _begin_segment(self) -> None:
         segment = Segment(self.head.last_time + 1, self.head.rows, False, self.folder)
         self._disconnect()
-        segment.create(self.head, self._state)
+        busy = self._bytes > self._blocks * LARGE_PAGE
+        segment.create(self.head, self._state, page=LARGE_PAGE if busy else PAGE)
         self._segment, self._blocks, self._bytes, self._began = segment, 0, 0, None
 
     @property
@@ -125,7 +128,8 @@ class Writer:
     def _commit(self, head: Head, new_state: bytes, pieces: list[tuple[int, bytes]]) -> None:
         if self._db is None:
             self._db, self._flushing = self._segment.connect(write=True), None
-            self._db.execute("PRAGMA wal_autocheckpoint = 400")
+            (page,) = self._db.execute("PRAGMA page_size").fetchone()
+            self._db.execute(f"PRAGMA wal_autocheckpoint = {400 if page == PAGE else 128}")
         # A watermark alone may be lost to a power cut without harm, so it need not wait for disk.
         flush = not self.recomputable and (bool(pieces) or new_state != self._state)
         if flush != self._flushing:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermodaq.core.flags import Flag
-from thermodaq.core.frame import LABEL, TEXT, Frame
+from thermodaq.core.frame import LABEL, TEXT, Frame, is_text
 
 _BREAKS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 _DANGLING_BACKSLASH = re.compile(r"\\(?=\\*(?:[,= ]|$))")
 _COMMA = b"\x01"  # stands in while encoding; no text has it, since it is a control character
-_RESTORE_COMMAS = bytes.maketrans(_COMMA, b",")
+_CHUNK = 4096  # rows; more would outgrow the cache, and what the allocator keeps at hand
+_encode_into = msgspec.json.Encoder().encode_into
 
 
 class Lines(NamedTuple):
@@ -94,18 +95,51 @@ def _uniform(series: bytes, parts: list[_Part], time: NDArray[Any], at: Any) -> 
     """The lines of rows that all have the same fields."""
     if all(part.kind == LABEL for part in parts):
         return b""
-    stamps = time[at].tolist()
-    template: list[Any] = []
+    leads, columns = [], []  # each column that varies, and the text before it
     lead, fields = series, 0
     for part in parts:
         fields += part.kind != LABEL
-        template += [_verbatim(lead + (b" " if fields == 1 else b",") + part.key + b"="), None]
-        lead = b"i" if part.kind == "integer" else b""
-    template += [_verbatim(lead + b" "), None, _verbatim(b"\n")]
-    pieces, width = template * len(stamps), len(template)
-    for n, part in enumerate(parts):
-        pieces[2 * n + 1 :: width] = _cells(part.values[at], part.kind)
-    pieces[width - 2 :: width] = stamps
-    # JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`.
-    # So write one JSON list, then drop its commas and put ours back.
-    return msgspec.json.encode(pieces)[1:-1].translate(_RESTORE_COMMAS, b",")
+        lead += (b" " if fields == 1 else b",") + part.key + b"="
+        values = part.values[at]
+        if part.kind == "float" and values[0] != 0 and (values == values[0]).all():
+            lead += msgspec.json.encode(float(values[0]))
+        else:
+            leads.append(lead)
+            columns.append((values, part.kind))
+            lead = b"i" if part.kind == "integer" else b""
+    columns.append((time[at], "integer"))
+    chunks = (
+        [_cells(values[start : start + _CHUNK], kind) for values, kind in columns]
+        for start in range(0, len(time[at]), _CHUNK)
+    )
+    data = b"".join([_interleaved([*leads, lead + b" "], cells) for cells in chunks])
+    return data.replace(_COMMA, b",") if any(is_text(part.kind) for part in parts) else data
+
+
+def _interleaved(leads: list[bytes], columns: list[list[Any]]) -> bytearray:
+    """For each row: every lead followed by its cell, and a newline.
+
+    JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`. So this
+    writes one JSON list, and then overwrites each of its commas with the character that is due.
+    """
+    template: list[Any] = []
+    due, places = b"", []
+    for lead in leads:
+        if template:
+            due, lead = due + lead[:1], lead[1:]
+        if lead:
+            template.append(msgspec.Raw(lead[:-1]))
+            due += b"," * lead[:-1].count(b",") + lead[-1:]
+        places.append(len(template))
+        template.append(None)
+    pieces = template * len(columns[0])
+    for place, cells in zip(places, columns, strict=True):
+        pieces[place :: len(template)] = cells
+    data = bytearray()
+    _encode_into(pieces, data)
+    del data[0]
+    characters = np.frombuffer(data, np.uint8)
+    characters[-1] = ord(",")
+    commas = np.flatnonzero(characters == ord(",")).reshape(-1, len(due) + 1)
+    characters[commas] = np.frombuffer(due + b"\n", np.uint8)
+    return data

@@ -1,6 +1,7 @@
 """The InfluxDB worker. Only the server's acknowledgement moves a stream's place."""
 
 import asyncio
+import sys
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -21,11 +22,13 @@ NAME = "influxdb"
 BATCH_BYTES = 2**20
 FAREWELL = 1.5  # seconds for the last rows when told to stop; the rest wait in the journal
 LINGER = 1.0  # seconds between small batches
+BUSY_ROWS, BRIEF = 5_000, 0.02  # after a batch of that many, the next is not waited for so long
 SAVE_EVERY = 10.0  # lines sent since then are sent again after a crash, which changes nothing
 LONGEST_DELAY, LONGEST_RETRY_AFTER = 10.0, 3600.0
 
 
 async def run(context: Context) -> None:
+    sys.setswitchinterval(0.0002)  # or the thread that sends waits 5 ms at each call for encoding
     await _Sink(context).run()
 
 
@@ -79,7 +82,9 @@ class _Sink:
                 if sending is not None:
                     await sending
                 sending = tasks.create_task(self._deliver(batch, rows, reached))
-                await asyncio.sleep(0 if len(batch) >= BATCH_BYTES else until_next(LINGER, 0.25))
+                if len(batch) < BATCH_BYTES:
+                    await asyncio.sleep(BRIEF if rows > BUSY_ROWS else until_next(LINGER, 0.25))
+                await asyncio.sleep(0)
 
     async def _gather(self, follower: Follower) -> tuple[bytes, int, dict[str, int]]:
         parts, size, rows, more = [], 0, 0, True
@@ -87,11 +92,15 @@ class _Sink:
             more = False
             for block in follower.read():
                 encoded = lines.encode(block.stream, self.context.site.name, block.rows)
-                parts.append(encoded.data)
+                parts += [encoded.data] if encoded.data else []
                 size, rows = size + len(encoded.data), rows + len(block.rows)
                 more = more or len(block.rows) > 0
                 if encoded.omitted:
                     self.health.count("readings with no value", encoded.omitted)
+                if size >= BATCH_BYTES:
+                    # This stream goes to the back, so that a busy one starves no other.
+                    follower.cursors[block.stream] = follower.cursors.pop(block.stream)
+                    break
                 if len(encoded.data) > BATCH_BYTES // 8:
                     await asyncio.sleep(0)
         self._in_hand += rows
