@@ -87,7 +87,8 @@ class _Service:
                     flags = block.rows.column(trigger.channel, trigger.unit).flags
                     if len(times := block.rows.time[flags & int(Flag.ABSENT) == 0]):
                         return int(times[-1]) - 1
-        return min(acquired, now - RECENT)
+        standing = trigger.max_age is None and acquired > 0  # its result is still to be computed
+        return min(acquired - standing, now - RECENT)
 
     def positions(self) -> dict[str, int]:
         found: dict[str, int] = {}
