@@ -38,6 +38,7 @@ def assert_no_secret(lab):
 
 
 @pytest.mark.parametrize("drifts", [True, False])
+@pytest.mark.long
 def test_a_drifting_densimeter_is_told_once_despite_an_outage_and_a_kill(tmp_path, drifts):
     hook, mailbox = Webhook(), Mailbox()
     settings = {"notifications": {"notify": [hook.url, mailbox.url]}}

@@ -96,6 +96,7 @@ def test_a_password_and_tls(tmp_path, dmm):
 REMOTE = '[remotes.dmm]\nlab = "bench"\nchannels = { r = "ohm" }\n'
 
 
+@pytest.mark.long
 def test_faults_20_and_21_two_nodes_survive_a_cut_link_and_a_replaced_folder(tmp_path, dmm, influx):
     influx.start()
     backlog(tmp_path / "bench/data", 70_000)  # more than MQTT has packet numbers
