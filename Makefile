@@ -1,14 +1,15 @@
 PYTHON ?= python3
 RIG ?= viscometer
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test lint packages bench docs clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/thermodaq demo $(RIG) $(ARGS)
 
-test: lint
-	.ci/system-packages
-	.venv/bin/pytest --numprocesses 3 --dist worksteal $(ARGS)
+# Most tests wait on other processes, so more workers than cores finish sooner.
+test:
+	$(MAKE) --jobs 2 lint packages
+	.venv/bin/pytest --numprocesses 5 --dist worksteal $(ARGS)
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -16,30 +17,34 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
-bench: .venv/ready .venv-ocs/ready
+packages: | .venv/bin/pip
 	.ci/system-packages
+
+bench: packages .venv/ready .venv-ocs/ready
 	.venv/bin/python -m benchmarks $(ARGS)
 
 docs: .venv/ready
 	.venv/bin/python -m docs.generate
 	.venv/bin/python -m benchmarks.validation
 
-# A venv in the target's folder, with these packages. Compiling ours makes each process start sooner.
-define venv
-	$(PYTHON) -m venv $(@D) || { .ci/system-packages python3-venv && $(PYTHON) -m venv $(@D); }
+.venv/bin/pip .venv-demo/bin/pip .venv-ocs/bin/pip: %/bin/pip:
+	$(PYTHON) -m venv $* || { .ci/system-packages python3-venv && $(PYTHON) -m venv $*; }
+
+# Compiling our own source makes each process start sooner.
+define install
 	$(@D)/bin/pip install --quiet $(1)
 	$(@D)/bin/python -m compileall -q thermodaq
 	touch $@
 endef
 
-.venv-demo/ready: pyproject.toml
-	$(call venv,--editable .)
+.venv-demo/ready: pyproject.toml | .venv-demo/bin/pip
+	$(call install,--editable .)
 
-.venv/ready: pyproject.toml
-	$(call venv,--editable '.[dev]')
+.venv/ready: pyproject.toml | .venv/bin/pip
+	$(call install,--editable '.[dev]')
 
-.venv-ocs/ready:
-	$(call venv,ocs==0.12.1 crossbar==26.10.1)
+.venv-ocs/ready: | .venv-ocs/bin/pip
+	$(call install,ocs==0.12.1 crossbar==26.10.1)
 
 clean:
 	rm -rf .venv .venv-* .*_cache .hypothesis build dist

@@ -9,6 +9,7 @@ import time
 from contextlib import closing
 
 import msgspec
+import pytest
 
 from tests.support.frames import SECOND, bits, numbers_of
 from tests.support.labs import Daemon

@@ -31,8 +31,8 @@ def influxd(tmp_path_factory):
 def send(tmp_path):
     """Deliver lines, and return what was set aside."""
 
-    def send(url, lines, **keys):
-        with closing(Server(InfluxPlan(url, "lab", **keys), print)) as server:
+    def send(url, lines, bucket="lab", **keys):
+        with closing(Server(InfluxPlan(url, bucket, **keys), print)) as server:
             delivery = Delivery(server, tmp_path, print)
             delivery.send([lines])
         file = delivery.refused_file
@@ -80,7 +80,7 @@ def test_fault_13_a_type_conflict_is_set_aside_by_a_real_server(influxd, send):
     [
         (400, '{"code":"invalid","message":"unable to parse: bad timestamp"}'),
         (400, '{"error":"parsing failed for write_lp endpoint","data":{"line_number":3}}'),
-        (422, '{"message":"partial write: points beyond retention policy dropped=1"}'),
+        (422, '{"message":"partial write: field type conflict: input field r dropped=1"}'),
         (500, '{"error":"field type conflict"}'),
     ],
 )
@@ -115,6 +115,14 @@ def test_fault_16_close_readings_stay_apart_and_a_repeat_adds_nothing(influxd, s
         send(influxd.url, encode("f16", lab, numbered(0, 5, step=1)).data)
     found = influxd.series("SELECT r FROM f16 GROUP BY lab")
     assert [[time - EPOCH for time, _ in s["values"]] for s in found] == [[0, 1, 2, 3, 4]] * 2
+
+
+def test_points_older_than_the_database_keeps_are_told_of_once(influxd, send):
+    influxd.series("CREATE DATABASE brief WITH DURATION 1h")
+    old = b"".join(b"m v=1 %d\n" % (EPOCH - n) for n in range(500))
+    (told,) = send(influxd.url, old + b"m v=2 %d\n" % time.time_ns(), bucket="brief")
+    assert "beyond retention policy dropped=500" in told["reason"]
+    assert [row["v"] for row in influxd.rows("SELECT v FROM m", "brief")] == [2]
 
 
 def test_a_batch_that_is_too_large_is_split(influxd, send):

@@ -76,6 +76,7 @@ def page(port):
         return reply.read().decode()
 
 
+@pytest.mark.long
 def test_the_default_demo_measures_catches_a_drift_and_goes_on_in_a_second_run(tmp_path):
     data = tmp_path / "thermodaq-demo/viscometer"
     with taken(8750), demo(tmp_path) as first:

@@ -15,6 +15,8 @@ REFUSED_FILE_BYTES = 20_000_000
 _ABOUT_LINES = re.compile(
     "field type conflict|partial write|unable to parse|parsing failed|invalid column type", re.I
 )
+# The server has stored the others. Seeking out each of a year's old points would take days.
+_TOO_OLD = re.compile("partial write.*(beyond|outside) retention policy", re.I)
 _ABOUT_THE_REQUEST = re.compile(
     r"\b(org|organization|bucket|database|precision|https|token|header)\b|<html", re.I
 )
@@ -65,7 +67,7 @@ class Delivery:
                 answer = self.server.write(lines)
                 if not answer.ok and not refuses_lines(answer):
                     raise Unavailable(self.server, answer)
-                if answer.ok or not middle:
+                if answer.ok or not middle or _TOO_OLD.search(answer.text):
                     if not answer.ok:
                         self._set_aside(lines, answer)
                     pending.pop()
@@ -75,7 +77,9 @@ class Delivery:
             # Writing a point twice leaves one point, so halves may repeat what was stored.
             pending[-1:] = [lines[middle:], lines[:middle]]
 
-    def _set_aside(self, line: bytes, answer: Answer) -> None:
+    def _set_aside(self, lines: bytes, answer: Answer) -> None:
+        """Of several lines, the first stands for all. The journal still has them."""
+        line = lines.partition(b"\n")[0]
         file = self.refused_file
         file.parent.mkdir(exist_ok=True)
         if file.exists() and file.stat().st_size > REFUSED_FILE_BYTES:
