@@ -30,10 +30,10 @@ docs: .venv/ready
 .venv/bin/pip .venv-demo/bin/pip .venv-ocs/bin/pip: %/bin/pip:
 	$(PYTHON) -m venv $* || { .ci/system-packages python3-venv && $(PYTHON) -m venv $*; }
 
-# Compiling our own source makes each process start sooner.
+# pip would compile on one core, and the packages' own tests too. Uncompiled code only starts slower.
 define install
-	$(@D)/bin/pip install --quiet $(1)
-	$(@D)/bin/python -m compileall -q thermodaq
+	$(@D)/bin/pip install --quiet --no-compile $(1)
+	-$(@D)/bin/python -m compileall -qq -j 0 -x '/tests/' $(@D)/lib thermodaq
 	touch $@
 endef
 

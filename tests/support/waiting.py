@@ -8,11 +8,14 @@ import time
 def wait_for(condition, what="the condition", timeout=90.0):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + timeout
-    while not (result := condition()):
+    while True:
+        began = time.thread_time()
+        if result := condition():
+            return result
         if time.monotonic() > deadline:
             raise AssertionError(f"waited {timeout:g} s for {what() if callable(what) else what}")
-        time.sleep(0.05)
-    return result
+        # A costly look is taken less often, so that it does not slow what it waits for.
+        time.sleep(min(max(0.05, 15 * (time.thread_time() - began)), 0.5))
 
 
 def free_port():

@@ -50,8 +50,6 @@ def read_channels(section: Section, declared: Mapping[str, Any]) -> dict[str, Ch
             section.problem("only", f"{name!r} is not a channel. {suggest(name, names)}")
     channels = {}
     for name in filter(given.valid_name, names):
-        if name == "time" or name.removeprefix("u_") in set(names) - {name}:
-            given.problem(name, "this name is needed for a column of the export. Choose another")
         base = _as_table(declared.get(name, declared.get("*", {})))
         entry = given.child(base | _as_table(given.raw(name, {})), name)
         channels[name] = _channel(entry, base.get("unit"), not only or name in only)
