@@ -1,6 +1,7 @@
 """`thermodaq init`, `ports`, `list` and `probe`."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -25,6 +26,7 @@ def test_init_writes_a_lab_that_is_valid_with_and_without_its_comments(tmp_path)
     path = tmp_path / "new" / "lab.toml"
     invoke("init", path)
     assert list(load(path).streams) == ["sample"]
+    assert "web" in tomllib.loads(path.read_text()), "its heading promises the page"
     head, start, rest = path.read_text().partition("[lab]")
     path.write_text(head + start + re.sub("(?m)^# ", "", rest))
     assert set(load(path).streams) == {"sample", "gauge", "dmm", "bath"}

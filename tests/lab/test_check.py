@@ -38,6 +38,10 @@ params = { r0 = "100 ohm" }
 [processors.lacking]
 method = "falling-body"
 inputs = { fall_time = "dmm.r" }
+[processors.short]
+method = "pt100"
+inputs = { r = "dmm.r" }
+params = { r0 = "100 ohm" }
 [processors.typo]
 method = "pt-100"
 inputs = { resistance = "dmm.r" }
@@ -68,6 +72,7 @@ def test_every_mistake_is_reported_at_once(tmp_path, command):
         "processors.wrong.params.r0": "Write it as '100 ohm'",
         "processors.lost.inputs.resistance": "Did you mean 'dmm.r'",
         "processors.lacking.inputs.density": "is missing",
+        "processors.short.inputs.r": "Choose from: resistance.",
         "processors.typo.method": "Did you mean 'pt100'",
     }
     assert {key: hint for key, hint in expected.items() if hint not in found.get(key, "")} == {}

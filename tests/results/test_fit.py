@@ -123,3 +123,18 @@ def test_a_pt100_entry_can_be_added_to_a_configuration(tmp_path):
     assert found.values == pytest.approx(celsius, abs=1e-4)
     with pytest.raises(UserError, match="not a calibration"):
         invoke("calibrate", "redlich-kister", file)
+
+
+def test_an_entry_says_when_it_lacks_the_references_uncertainty(tmp_path):
+    celsius = np.array([0.01, 20, 40, 60, 80, 100])
+    ohms = (100 * (1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2)).round(5)
+    file = write(tmp_path, "temperature [degC],resistance [ohm]", celsius, ohms)
+    bare = invoke("calibrate", "pt100", file)
+    assert "--set u_temperature=" in bare.stdout
+    assert "--set u_temperature=" in bare.stderr
+    stated = invoke(
+        "calibrate", "pt100", file, "--set", "u_temperature=5 mK", "--valid-from", "2026-01-01"
+    )
+    assert "--set" not in stated.stdout + stated.stderr
+    found = calibrated(stated.stdout, "pt100", "resistance", ohms, "ohm")["temperature"]
+    assert found.u == pytest.approx(0.005, rel=0.01)

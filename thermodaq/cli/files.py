@@ -139,12 +139,11 @@ def calibrate(
     plot: Plot = None,
 ) -> None:
     """Fit a calibration to reference measurements, and print the entry for a configuration."""
-    import math
     import time
 
     from thermodaq.core.times import SECOND, parse_time
     from thermodaq.processors.model import find_model
-    from thermodaq.results.files.calibrate import Validity, as_entry, calibrated_method
+    from thermodaq.results.files.calibrate import Validity, as_entry, calibrated_method, cautions
     from thermodaq.results.files.fit import fit_file
     from thermodaq.results.files.request import pairs
 
@@ -154,8 +153,8 @@ def calibrate(
     validity = Validity(processor or method.name, start, end, certificate)
     (outcome,) = fit_file(found, request, pairs("--fix", fix))
     _show(as_entry(outcome, method, validity, request.label), [outcome], plot)
-    if outcome.estimate and any(map(math.isnan, outcome.estimate.u.values())):
-        _tell("The constants have no uncertainty. Add a point, or a u_ column for the known values")
+    for caution in cautions(outcome):
+        _tell(caution)
 
 
 def _show(text: bytes, outcomes: Any, plot: Path | None) -> None:

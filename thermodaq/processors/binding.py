@@ -154,7 +154,11 @@ def _check_inputs(
     for key, unit in supplied.items():
         place = f"inputs.{key}"
         if key not in feedable:
-            table.problem(place, f"{method.name} has no such input. {suggest(key, feedable)}")
+            free = [name for name in feedable if name not in supplied and name not in written]
+            lacking = [n for n in free if n in method.inputs and feedable[n].default is REQUIRED]
+            table.problem(
+                place, f"{method.name} has no such input. {suggest(key, lacking or free)}"
+            )
         elif key in written:
             table.problem(place, "is also given in params. Remove one of the two")
         elif unit is not None:

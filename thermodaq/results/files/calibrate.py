@@ -56,7 +56,7 @@ def as_entry(outcome: Outcome, method: Method, validity: Validity, source: str) 
     fitted, u = estimate.fitted, estimate.u
     comments = [f"{method.name}, fitted to {source}.", *summary(outcome, estimate)]
     comments += [f"{n} = {rounded(x, u[n], fitted.units[n])}" for n, x in fitted.values.items()]
-    lines = ["", *map(_comment, comments), f"[[{table}]]"]
+    lines = ["", *map(_comment, [*comments, *cautions(outcome)]), f"[[{table}]]"]
     lines.append(f"valid_from = {_time(validity.valid_from)}")
     if validity.due is not None:
         lines.append(f"due = {_time(validity.due)}")
@@ -75,6 +75,15 @@ def as_entry(outcome: Outcome, method: Method, validity: Validity, source: str) 
         lines.append(f"# The calibrated span, and {MARGIN:.0%} more. Rows outside it are flagged.")
         lines += [f"{name} = {_toml(limit)}" for name, limit in limits.items()]
     return "\n".join([*lines, ""]).encode("utf-8", "replace")
+
+
+def cautions(outcome: Outcome) -> Iterator[str]:
+    """What makes an entry look more certain than it is."""
+    if outcome.estimate and any(map(math.isnan, outcome.estimate.u.values())):
+        yield "The constants have no uncertainty. Add a point, or a u_ column for the known values"
+    elif not outcome.problem.shared():
+        options = " or ".join(f"--set u_{name}=..." for name in outcome.problem.data)
+        yield f"The reference's own uncertainty is not included. Give it with {options}"
 
 
 def _params(

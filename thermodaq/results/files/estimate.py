@@ -71,7 +71,7 @@ class Problem:
                 notes.append(
                     "The uncertainties come from the scatter, which exceeds the u_ columns."
                 )
-        if shared := self._shared():
+        if shared := self.shared():
             covariance = covariance + self._carried(fitted, values, list(shared.values()))
             if np.isfinite(covariance).all():
                 notes.append(f"They include the uncertainty of {', '.join(shared)}.")
@@ -91,7 +91,8 @@ class Problem:
                 shifts += [{name: np.where(index == row, error.amount, 0)} for row in rows]
         return shifts
 
-    def _shared(self) -> dict[str, Shift]:
+    def shared(self) -> dict[str, Shift]:
+        """A shift for each error that all rows have in common."""
         shifts: dict[str, Shift] = {}
         for name, given in {**self.data, **self.params, **self.fixed}.items():
             if isinstance(given, Constant) and given.errors:
