@@ -110,6 +110,23 @@ def test_faults_14_and_15_text_stays_text(influxd, send):
     assert {row["lab"] for row in found} == {"my lab,1"}
 
 
+def test_a_percent_sign_is_text_like_any_other(influxd, send):
+    given = ["5 %", "%b", "%%"]
+    rows = frame(range(3), sample=(given, "label"), note=(given, "text"), x=([1, 2, 3], ""))
+    assert send(influxd.url, encode("percent", "96%s", rows).data) == []
+    found = [(r["lab"], r["sample"], r["note"]) for r in influxd.rows("SELECT * FROM percent")]
+    assert found == [("96%s", text, text) for text in given]
+
+
+def test_floats_of_every_size_arrive_to_the_last_bit(influxd, send):
+    random = np.random.default_rng(1)
+    a, b = random.normal(size=(2, 5000)) * 10.0 ** random.integers(-300, 300, (2, 5000))
+    rows = frame(range(5000), a=(a, ""), b=(b, ""))
+    assert send(influxd.url, encode("bits", "lab", rows).data) == []
+    found = np.array(influxd.series("SELECT a, b FROM bits")[0]["values"], float)
+    assert np.array_equal(found.T, [range(5000), a, b])
+
+
 def test_fault_16_close_readings_stay_apart_and_a_repeat_adds_nothing(influxd, send):
     for lab in ("one", "one", "two"):
         send(influxd.url, encode("f16", lab, numbered(0, 5, step=1)).data)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from thermodaq.core.flags import Flag
@@ -14,9 +14,7 @@ from thermodaq.core.frame import LABEL, TEXT, Frame, is_text
 
 _BREAKS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 _DANGLING_BACKSLASH = re.compile(r"\\(?=\\*(?:[,= ]|$))")
-_COMMA = b"\x01"  # stands in while encoding; no text has it, since it is a control character
 _CHUNK = 4096  # rows; more would outgrow the cache, and what the allocator keeps at hand
-_encode_into = msgspec.json.Encoder().encode_into
 
 
 class Lines(NamedTuple):
@@ -43,14 +41,15 @@ def _quote(text: str) -> bytes:
     return b'"' + one_line.replace("\\", "\\\\").replace('"', '\\"').encode() + b'"'
 
 
-def _verbatim(text: bytes) -> msgspec.Raw:
-    return msgspec.Raw(text.replace(b",", _COMMA))
+def _numbers(values: NDArray[Any]) -> bytes:
+    """With commas between. JSON's numbers are line protocol's too, and far quicker than `repr`."""
+    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
 
 
-def _cells(values: NDArray[Any], kind: str) -> list[Any]:
-    if kind in (LABEL, TEXT):
-        return [_verbatim(text if kind == LABEL else _quote(text)) for text in values]
-    return values.tolist()  # type: ignore[no-any-return]
+def _cells(values: NDArray[Any], kind: str) -> list[bytes]:
+    if is_text(kind):
+        return [text if kind == LABEL else _quote(text) for text in values]
+    return _numbers(values).split(b",")
 
 
 def _parts(rows: Frame) -> Iterator[_Part]:
@@ -95,51 +94,22 @@ def _uniform(series: bytes, parts: list[_Part], time: NDArray[Any], at: Any) -> 
     """The lines of rows that all have the same fields."""
     if all(part.kind == LABEL for part in parts):
         return b""
-    leads, columns = [], []  # each column that varies, and the text before it
-    lead, fields = series, 0
+    template, columns, fields = series.replace(b"%", b"%%"), [], 0
     for part in parts:
         fields += part.kind != LABEL
-        lead += (b" " if fields == 1 else b",") + part.key + b"="
+        template += (b" " if fields == 1 else b",") + part.key.replace(b"%", b"%%") + b"="
         values = part.values[at]
         if part.kind == "float" and values[0] != 0 and (values == values[0]).all():
-            lead += msgspec.json.encode(float(values[0]))
+            template += _numbers(values[:1])
         else:
-            leads.append(lead)
+            template += b"%bi" if part.kind == "integer" else b"%b"
             columns.append((values, part.kind))
-            lead = b"i" if part.kind == "integer" else b""
-    columns.append((time[at], "integer"))
-    chunks = (
-        [_cells(values[start : start + _CHUNK], kind) for values, kind in columns]
-        for start in range(0, len(time[at]), _CHUNK)
-    )
-    data = b"".join([_interleaved([*leads, lead + b" "], cells) for cells in chunks])
-    return data.replace(_COMMA, b",") if any(is_text(part.kind) for part in parts) else data
-
-
-def _interleaved(leads: list[bytes], columns: list[list[Any]]) -> bytearray:
-    """For each row: every lead followed by its cell, and a newline.
-
-    JSON's numbers are line protocol's too, and msgspec writes them far faster than `repr`. So this
-    writes one JSON list, and then overwrites each of its commas with the character that is due.
-    """
-    template: list[Any] = []
-    due, places = b"", []
-    for lead in leads:
-        if template:
-            due, lead = due + lead[:1], lead[1:]
-        if lead:
-            template.append(msgspec.Raw(lead[:-1]))
-            due += b"," * lead[:-1].count(b",") + lead[-1:]
-        places.append(len(template))
-        template.append(None)
-    pieces = template * len(columns[0])
-    for place, cells in zip(places, columns, strict=True):
-        pieces[place :: len(template)] = cells
-    data = bytearray()
-    _encode_into(pieces, data)
-    del data[0]
-    characters = np.frombuffer(data, np.uint8)
-    characters[-1] = ord(",")
-    commas = np.flatnonzero(characters == ord(",")).reshape(-1, len(due) + 1)
-    characters[commas] = np.frombuffer(due + b"\n", np.uint8)
-    return data
+    template, time, chunks = template + b" ", time[at], []
+    for start in range(0, len(time), _CHUNK):
+        times = time[start : start + _CHUNK]
+        cells = [b""] * (len(times) * len(columns))
+        for place, (values, kind) in enumerate(columns):
+            cells[place :: len(columns)] = _cells(values[start : start + _CHUNK], kind)
+        lines = template + _numbers(times).replace(b",", b"\n" + template) + b"\n"
+        chunks.append(lines % tuple(cells))
+    return b"".join(chunks)
