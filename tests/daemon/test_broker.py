@@ -8,6 +8,7 @@ import subprocess
 import time
 from contextlib import closing
 
+import aiomqtt
 import msgspec
 import pytest
 
@@ -17,7 +18,7 @@ from tests.support.meter import BATH, assert_calibrated, backlog, delivered, inf
 from tests.support.network import Cable
 from tests.support.servers import Mosquitto, need
 from thermodaq import subscribe
-from thermodaq.bus.mqtt import Link
+from thermodaq.bus.mqtt import Link, connection
 from thermodaq.core import block
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Frame
@@ -160,3 +161,21 @@ def test_skew_between_clocks_is_measured_and_reported(tmp_path):
         Daemon(tmp_path, node("hub", broker.url) + REMOTE) as hub,
     ):
         assert asyncio.run(play(broker, hub)) == "the clock of bench is 90 s ahead of this one"
+
+
+def test_a_broker_that_greets_too_late_is_hung_up_on():
+    async def attempt():
+        heard = asyncio.get_running_loop().create_future()
+
+        async def mute(reader, writer):
+            with closing(writer):
+                heard.set_result(await reader.read())  # until the client closes
+
+        async with await asyncio.start_server(mute, "127.0.0.1", 0) as server:
+            broker = BusPlan(host="127.0.0.1", port=server.sockets[0].getsockname()[1])
+            with pytest.raises(aiomqtt.MqttError, match="timed out"):
+                async with connection(broker, timeout=0.1):
+                    pass
+            return await asyncio.wait_for(heard, 30)
+
+    assert asyncio.run(attempt()).endswith(b"\xe0\x00")  # DISCONNECT, so that no will is sent

@@ -4,7 +4,9 @@ import asyncio
 import logging
 import socket
 from collections import deque
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from typing import Any
 
 import aiomqtt
 
@@ -20,6 +22,25 @@ _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
 def topic(lab: str, *parts: str) -> str:
     return "/".join(("thermodaq", lab, *parts))
+
+
+@asynccontextmanager
+async def connection(broker: BusPlan, **options: Any) -> AsyncIterator[aiomqtt.Client]:
+    tls = aiomqtt.TLSParameters(broker.ca_file, broker.cert_file, broker.key_file)
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        tls_params=tls if broker.tls else None,
+        **options,
+    )
+    try:
+        async with client:
+            yield client
+    finally:
+        # aiomqtt leaves the socket open if the broker's greeting is late, and then keeps it alive.
+        client._client.disconnect()
 
 
 class Link:
@@ -76,15 +97,9 @@ class Link:
             await asyncio.sleep(delay)
             delay = min(2 * delay, 3.0)
 
-    def _client(self) -> aiomqtt.Client:
-        broker = self.broker
-        tls = aiomqtt.TLSParameters(broker.ca_file, broker.cert_file, broker.key_file)
-        return aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_params=tls if broker.tls else None,
+    def _client(self) -> AbstractAsyncContextManager[aiomqtt.Client]:
+        return connection(
+            self.broker,
             will=aiomqtt.Will(self._presence, "offline", 1, True) if self._presence else None,
             keepalive=KEEPALIVE,
             timeout=2 * KEEPALIVE,

@@ -95,16 +95,13 @@ class MqttDriver(Driver):
     async def setup(self) -> None:
         import aiomqtt
 
+        from thermodaq.bus.mqtt import connection
+
         options, broker = self.options, msgspec.convert(self.options["broker"], BusPlan)
         self._where = f"{broker.host}:{broker.port}"
         self._session = contextlib.AsyncExitStack()
-        certificates = aiomqtt.TLSParameters(broker.ca_file, broker.cert_file, broker.key_file)
-        client = aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_params=certificates if broker.tls else None,
+        client = connection(
+            broker,
             timeout=options["timeout"],
             keepalive=15,
             max_queued_incoming_messages=MAX_QUEUED,
@@ -112,7 +109,7 @@ class MqttDriver(Driver):
         )
         try:
             self._client = await self._session.enter_async_context(client)
-            granted = await client.subscribe([(topic, 1) for topic in options["topics"]])
+            granted = await self._client.subscribe([(topic, 1) for topic in options["topics"]])
         except aiomqtt.MqttError as error:
             raise LinkLost(f"cannot use the broker {self._where}: {error}") from error
         if any(getattr(code, "is_failure", code == 0x80) for code in granted):
