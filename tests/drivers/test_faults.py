@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
+import serial
 
 from tests.drivers.tables import meter, streamer
 from thermodaq.core.flags import Flag
@@ -62,6 +63,21 @@ def test_fault_8_a_trickle_of_bytes_does_not_extend_the_timeout(pty):
         bench.until(lambda: bench.outlet.messages("timeout"))
     assert bench.outlet.messages("timeout")[0].split("only")[1].count("1") <= 12
     assert not bench.outlet.rows
+
+
+def test_a_silent_port_is_emptied_before_it_is_closed(monkeypatch, tmp_path):
+    # A pty never makes close wait, as a UART does, so only the calls can be seen.
+    calls, close = [], serial.Serial.close
+    monkeypatch.setattr(serial.Serial, "reset_output_buffer", lambda _: calls.append("emptied"))
+    monkeypatch.setattr(
+        serial.Serial, "close", lambda port: (port.is_open and calls.append("closed"), close(port))
+    )
+    with (
+        FakeInstrument({}, pty=tmp_path / "tty") as fake,
+        Bench(meter(fake.port, timeout="50 ms", flow="rtscts")) as bench,
+    ):
+        bench.until(lambda: "closed" in calls)
+        assert calls[:2] == ["emptied", "closed"]
 
 
 def test_fault_8_an_endless_reply_is_cut_off_and_polling_resumes():

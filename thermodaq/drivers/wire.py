@@ -18,6 +18,7 @@ from thermodaq.drivers.faults import LinkLost, PortBusy
 CHUNK = 2**16
 MAX_BUFFER = 2**17  # beyond this the sender is made to wait
 CONNECT_TIMEOUT = 5.0
+ON_PURPOSE = "it was closed"
 
 
 class WireSettings(Struct, frozen=True):
@@ -71,7 +72,7 @@ class Wire:
                 self.is_open = True
                 self.openings += 1
 
-    def close(self, reason: str = "it was closed") -> None:
+    def close(self, reason: str = ON_PURPOSE) -> None:
         """Let go at once: an adapter that is held open returns under another name."""
         if self.is_open:
             self.is_open, self.lost = False, reason
@@ -151,6 +152,8 @@ class DescriptorWire(Wire):
 
     def _disconnect(self) -> None:
         self._listen(False)
+        if self.lost != ON_PURPOSE and not is_socket(self.settings.port):
+            _discard_unsent(self._handle)
         self._handle.close()
 
     def _listen(self, wanted: bool) -> None:
@@ -281,6 +284,14 @@ def _open_serial(settings: WireSettings) -> Any:
         port.close()
         raise LinkLost(f"cannot set up {settings.port}: {error}") from error
     return port
+
+
+def _discard_unsent(port: Any) -> None:
+    """Or closing blocks for 30 s, while an instrument that is switched off holds back CTS."""
+    import termios
+
+    with contextlib.suppress(termios.error):  # it was unplugged, and has nothing left to send
+        port.reset_output_buffer()
 
 
 def make_wire(settings: WireSettings) -> Wire:
