@@ -4,18 +4,21 @@ import os
 import platform
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks import footprint, pace, page_month, throughput, water_rows
+from benchmarks.parts import usage
 
+# The light ones go first: a virtual machine stays slow for a while after gigabytes are written.
 ALL = [
-    throughput.lines,
-    throughput.blocks,
-    pace.drain,
     pace.latency,
     footprint.idle,
     footprint.demo,
     footprint.disk,
+    throughput.lines,
+    throughput.blocks,
+    pace.drain,
     footprint.history,
     footprint.reduce,
     water_rows.water_rows,
@@ -37,10 +40,13 @@ def main(names):
     print(f"{os.cpu_count()} cores of {model}; Python {platform.python_version()}")
     for name in names or known:
         print(f"\n{name}")
+        began, stolen = time.monotonic(), usage.stolen_seconds()
         # Not /tmp, which may be in memory: commits must reach a real disk.
         with tempfile.TemporaryDirectory(prefix="bench-", dir="/var/tmp") as root:
             for line in known[name](lambda: Path(tempfile.mkdtemp(dir=root))):
                 print(f"  {line}", flush=True)
+        share = (usage.stolen_seconds() - stolen) / (time.monotonic() - began) / os.cpu_count()
+        print(f"  (the host withheld {share:.0%} of the processors' time)")
 
 
 if __name__ == "__main__":
