@@ -10,7 +10,6 @@ from pathlib import Path
 from benchmarks import footprint, pace, page_month, throughput, water_rows
 from benchmarks.parts import usage
 
-# The light ones go first: a virtual machine stays slow for a while after gigabytes are written.
 ALL = [
     pace.latency,
     footprint.idle,
