@@ -17,6 +17,7 @@ from tests.support.labs import Daemon
 from tests.support.meter import BATH, assert_calibrated, backlog, delivered, influxdb, instrument
 from tests.support.network import Cable
 from tests.support.servers import Mosquitto, need
+from tests.support.waiting import wait_for
 from thermodaq import subscribe
 from thermodaq.bus.mqtt import Link, connection
 from thermodaq.core import block
@@ -65,9 +66,7 @@ def test_json_topics_subscribers_the_will_and_bad_messages(tmp_path, dmm):
 
             assert heard(broker, "thermodaq/bench/status") == "online"
             lab.stop(signal.SIGKILL)
-        assert b"offline" in client(
-            broker, "sub", "-t", "thermodaq/bench/status", "-C", 1, "-W", 60
-        )
+        wait_for(lambda: heard(broker, "thermodaq/bench/status") == "offline", "the will")
 
 
 def test_a_password_and_tls(tmp_path, dmm):
