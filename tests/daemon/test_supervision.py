@@ -4,6 +4,7 @@ import resource
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import numpy as np
 
@@ -78,6 +79,19 @@ def test_one_daemon_to_a_folder_and_no_orphan_after_sigkill(tmp_path):
         assert (stopped.returncode, "not running" in stopped.stdout) == (3, True)
         lab.start().wait_rows("bath", len(lab.rows("dmm")) + 5)
         assert "dmm  " in thermodaq("status", lab.config).stdout
+
+
+def test_a_worker_frozen_as_it_starts_does_not_outlive_the_supervisor(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, signal, sys\n"
+        "if 'thermodaq.daemon.launch' in sys.orig_argv:\n"
+        "    os.kill(os.getpid(), signal.SIGSTOP)\n"
+    )
+    with Daemon(tmp_path, instrument("absent"), {"PYTHONPATH": str(tmp_path)}) as lab:
+        pid = lab.wait_for(lambda: lab.health("dmm") and lab.health("dmm").pid, "a worker")
+        wait_for(lambda: "(stopped)" in Path(f"/proc/{pid}/status").read_text(), "it to freeze")
+        lab.stop(signal.SIGKILL)
+        wait_for(lambda: not alive(pid), "it to end", 30)
 
 
 def test_systemd_hears_readiness_the_watchdog_and_the_stop(tmp_path, dmm):

@@ -151,7 +151,9 @@ class Child:
             stderr=asyncio.subprocess.STDOUT,
             env={**_TUNING, **os.environ},
             pass_fds=[descriptor],
-            start_new_session=True,  # Ctrl-C reaches the supervisor alone, which stops us in order
+            # Ctrl-C then reaches the supervisor alone, which stops us in order. In the same
+            # session, the kernel also hangs up on an orphan that was frozen before it could start.
+            process_group=0,
         )
 
     def _hear(self, message: object) -> None:
