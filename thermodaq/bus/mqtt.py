@@ -16,7 +16,7 @@ QUEUED_BYTES = 8 * 2**20
 QUEUED_MESSAGES = 256
 KEEPALIVE = 10
 Handler = Callable[[bytes], None]
-# What the library would log, dropped messages and lost connections, is handled or reported here.
+# What the library would log, dropped messages and lost connections, its callers handle or report.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
 
@@ -33,6 +33,7 @@ async def connection(broker: BusPlan, **options: Any) -> AsyncIterator[aiomqtt.C
         username=broker.username,
         password=broker.password,
         tls_params=tls if broker.tls else None,
+        logger=_QUIET,
         **options,
     )
     try:
@@ -105,7 +106,6 @@ class Link:
             timeout=2 * KEEPALIVE,
             max_queued_incoming_messages=QUEUED_MESSAGES,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_QUIET,
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import re
 from collections.abc import AsyncGenerator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -25,9 +24,6 @@ MAX_TEXT = 1000
 MAX_QUEUED = 10_000
 _NUMBER = re.compile(r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?", re.ASCII)
 _MISSING = object()
-# The client would log each dropped message and each failed connection. We count them instead.
-_client_log = logging.getLogger(f"{__name__}.client")
-_client_log.disabled = True
 
 
 def parse_payload(payload: bytes, fields: Mapping[str, tuple[str, bool]]) -> dict[str, Value]:
@@ -100,15 +96,14 @@ class MqttDriver(Driver):
         options, broker = self.options, msgspec.convert(self.options["broker"], BusPlan)
         self._where = f"{broker.host}:{broker.port}"
         self._session = contextlib.AsyncExitStack()
-        client = connection(
+        connecting = connection(
             broker,
             timeout=options["timeout"],
             keepalive=15,
             max_queued_incoming_messages=MAX_QUEUED,
-            logger=_client_log,
         )
         try:
-            self._client = await self._session.enter_async_context(client)
+            self._client = await self._session.enter_async_context(connecting)
             granted = await self._client.subscribe([(topic, 1) for topic in options["topics"]])
         except aiomqtt.MqttError as error:
             raise LinkLost(f"cannot use the broker {self._where}: {error}") from error
