@@ -11,13 +11,13 @@ from benchmarks import footprint, pace, page_month, throughput, water_rows
 from benchmarks.parts import usage
 
 ALL = [
+    throughput.lines,
+    throughput.blocks,
+    pace.drain,
     pace.latency,
     footprint.idle,
     footprint.demo,
     footprint.disk,
-    throughput.lines,
-    throughput.blocks,
-    pace.drain,
     footprint.history,
     footprint.reduce,
     water_rows.water_rows,
