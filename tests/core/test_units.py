@@ -1,6 +1,11 @@
+import itertools
+import subprocess
+import sys
+
 import pytest
 
 from thermodaq.core import units
+from thermodaq.core.common_units import COMMON
 from thermodaq.core.errors import UserError
 from thermodaq.core.rounding import rounded
 from thermodaq.core.secrets import redacted
@@ -23,6 +28,23 @@ from thermodaq.core.times import iso, parse_time
 )
 def test_quantities_as_people_write_them(written, unit, expected):
     assert units.magnitude(written, unit) == pytest.approx(expected, rel=1e-12)
+
+
+def test_common_units_convert_to_the_same_bits_as_with_pint():
+    for source, target in itertools.permutations(COMMON, 2):
+        alike = units.parse(source).dimensionality == units.parse(target).dimensionality
+        assert alike == (COMMON[source].base == COMMON[target].base)
+        if alike:  # a space keeps a unit from being found among the common ones
+            assert units.conversion(source, target) == units.conversion(f"{source} ", target)
+
+
+def test_common_units_do_not_load_pint():
+    code = (
+        "import sys; from thermodaq.core import units; units.check('degC');"
+        "print(units.uncertainty('30 ppm + 2 mohm', 'ohm')[0], 'pint' in sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed == "0.002 False\n"
 
 
 def test_a_temperature_difference_has_no_offset():

@@ -1,5 +1,6 @@
 """The `thermodaq` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -65,6 +66,8 @@ def _options(
 def main() -> None:
     # A pool of BLAS threads in each of many small processes costs memory and gains nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage; looking for it would take a tenth of a command.
+    gc.set_threshold(20_000)
     prepare_output()
     try:
         app(prog_name="thermodaq", windows_expand_args=False)

@@ -4,6 +4,7 @@ import math
 import re
 
 from thermodaq.core import units
+from thermodaq.core.common_units import COMMON
 from thermodaq.core.frame import is_text
 
 _ROUNDING = 1e-9  # so that -273.15 degC passes, however it was converted
@@ -18,6 +19,8 @@ def is_temperature(unit: str) -> bool:
     """Whether a temperature can be given in this unit. `delta_degC` is only for differences."""
     if is_text(unit):
         return False
+    if unit in COMMON:
+        return COMMON[unit].base == "K"
     given = units.parse(unit)
     same_kind = given.dimensionality == units.parse("K").dimensionality
     return bool(same_kind) and "delta" not in str(given.units)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from typing import Any
 
+from thermodaq.core.common_units import COMMON, common_conversion
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import Column, is_text
 
@@ -70,7 +71,7 @@ def parse(unit: str) -> Any:
 
 def check(unit: str) -> None:
     """Raise `UnitError` unless this is a unit."""
-    if not is_text(unit):
+    if not is_text(unit) and unit not in COMMON:
         parse(unit)
 
 
@@ -87,6 +88,12 @@ def conversion(source: str, target: str, *, difference: bool = False) -> tuple[f
         return 1.0, 0.0
     if is_text(source) or is_text(target):
         raise UnitError(f"{source or 'a number'} cannot be used as {target or 'a number'}")
+    scale, offset = common_conversion(source, target) or _pint_conversion(source, target)
+    # Fifteen digits take the rounding out of exact factors such as 1000.
+    return float(f"{scale:.15g}"), 0.0 if difference else float(f"{offset:.15g}")
+
+
+def _pint_conversion(source: str, target: str) -> tuple[float, float]:
     have, want = parse(source), parse(target)
     if have.dimensionality != want.dimensionality:
         hint = f" Did you mean {_HINTS[source]!r}?" if source in _HINTS else ""
@@ -97,10 +104,9 @@ def conversion(source: str, target: str, *, difference: bool = False) -> tuple[f
     zero = quantity(0.0, have.units)
     step = quantity(have.magnitude, have.units) - zero
     scale = step.to((quantity(1.0, want.units) - quantity(0.0, want.units)).units).magnitude
-    shifted = not difference and "delta" not in f"{have.units}{want.units}"
+    shifted = "delta" not in f"{have.units}{want.units}"
     offset = zero.to(want.units).magnitude if shifted else 0.0
-    # Fifteen digits take pint's rounding out of exact factors such as 1000.
-    return float(f"{scale / want.magnitude:.15g}"), float(f"{offset / want.magnitude:.15g}")
+    return scale / want.magnitude, offset / want.magnitude
 
 
 def _named(unit: str) -> str:

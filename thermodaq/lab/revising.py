@@ -9,7 +9,6 @@ from thermodaq.core.secrets import redacted
 from thermodaq.core.times import BEGINNING, END
 from thermodaq.daemon import control
 from thermodaq.host import clocks
-from thermodaq.influx.offline import catch_up
 from thermodaq.journal.store import Store
 from thermodaq.lab.config import Lab, load
 from thermodaq.revisions.guard import Batch, is_running, revising
@@ -77,6 +76,8 @@ def spread(lab: Lab, batch: Batch, say: Say) -> None:
         updating = ", and is updating InfluxDB" if lab.influx else ""
         say(f"The running lab has taken them up{updating}.")
     elif lab.influx is not None:
+        from thermodaq.influx.offline import catch_up  # InfluxDB's client is slow to load
+
         catch_up(store, lab.influx, lab.site.name, streams, say)
 
 
