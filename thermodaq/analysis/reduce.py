@@ -275,14 +275,15 @@ def _write(
     output.write(writing.header_line([*names, *last_names, *trailing.headings(binding.outputs)]))
     total, causes = 0, Counter[int]()
     for batch in batches:
-        cells, faults = [batch.starts], np.zeros(len(batch.starts), np.uint16)
+        cells: list[writing.Cells] = [batch.starts]
+        faults = np.zeros(len(batch.starts), np.uint16)
         for name in binding.outputs:
             column = batch.results.columns[name]
             cells += writing.column_cells(column, uncertain=name in uncertain)
             faults |= column.flags & (FAULTS & ~int(Flag.ABSENT))
         if last_names:
             cells.append(batch.ends)
-        output.write(writing.lines(cells + trailing.cells(batch.results.columns)))
+        output.write(writing.lines([*cells, *trailing.numbers(batch.results.columns)]))
         total += len(faults)
         causes.update(faults[faults != 0].tolist())
     if causes:

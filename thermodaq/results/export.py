@@ -16,10 +16,10 @@ def write_csv(selection: Selection, output: BinaryIO, *, expanded: bool = False)
         names += writing.headings(name, unit, uncertain=name in uncertain)
     output.write(writing.header_line(names + trailing.headings(selection.units)))
     for rows in selection.frames():
-        cells = [writing.time_cells(rows.time)]
+        cells: list[writing.Cells] = [writing.time_cells(rows.time)]
         for name, column in rows.columns.items():
             cells += writing.column_cells(column, uncertain=name in uncertain)
-        output.write(writing.lines(cells + trailing.cells(rows.columns)))
+        output.write(writing.lines([*cells, *trailing.numbers(rows.columns)]))
 
 
 def write_parquet(selection: Selection, output: BinaryIO, *, expanded: bool = False) -> None:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+import msgspec
 import numpy as np
 
 from thermodaq.core.frame import Floats
@@ -22,6 +23,7 @@ _NO_VALUE = re.compile(
 
 _OVERLOAD = re.compile(r"[-+]?(inf(inity)?|over ?(load|range|flow)?|ovl?d|ovf|o\.?l\.?)", re.I)
 _FAULT = re.compile(r"err(or)?\W*\d*|open|short|fail(ed)?|fault|invalid|under ?(range)?", re.I)
+_read_json = msgspec.json.Decoder(list[float]).decode
 
 
 def means_overload(cell: str) -> bool:
@@ -65,6 +67,22 @@ def plain_number(cell: str, decimal: str = ".", unit: str | None = None) -> str 
         digits = grouped[1].replace(grouped[2], "") + (f".{grouped[3]}" if grouped[3] else "")
     text = sign + digits.replace(",", ".") + (f"e{power}" if power else "")
     return text if _PLAIN.fullmatch(text) else None
+
+
+def finite_numbers(cells: Sequence[str]) -> Floats | None:
+    """None unless every cell is a finite number as Python spells it."""
+    joined = ",".join(cells)
+    try:
+        numbers = _read_json(f"[{joined}]")  # most are JSON too, which reads several times faster
+    except (msgspec.DecodeError, UnicodeError):
+        try:
+            numbers = list(map(float, cells))
+        except ValueError:
+            return None
+    if len(numbers) != len(cells) or "_" in joined:
+        return None
+    values = np.fromiter(numbers, np.float64, len(cells))
+    return values if np.isfinite(values).all() else None
 
 
 def parse_numbers(cells: Sequence[str], decimal: str = ".", unit: str | None = None) -> Floats:

@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +18,13 @@ from thermodaq.tables.dates import NO_TIME, parse_times, zone_for
 from thermodaq.tables.encoding import Lines
 from thermodaq.tables.header import filled_width
 from thermodaq.tables.layout import Layout
-from thermodaq.tables.numbers import PADDING, means_overload, parse_numbers, plain_number
+from thermodaq.tables.numbers import (
+    PADDING,
+    finite_numbers,
+    means_overload,
+    parse_numbers,
+    plain_number,
+)
 from thermodaq.tables.records import MAX_LINE, SPACES, split_records
 
 _PROTECTED = re.compile(r"'\s*[-+=@]")  # how text is kept from being run as a formula
@@ -72,11 +76,9 @@ class TableRows:
     def all_numbers(self, column: int) -> bool:
         """Whether every cell is a finite number as Python spells it."""
         if column not in self.parsed and self.layout.decimal != ",":
-            cells = self.cells[column]
-            with suppress(ValueError):
-                values = np.fromiter(map(float, cells), np.float64, len(cells))
-                if np.isfinite(values).all() and "_" not in "".join(cells):
-                    self.parsed[column] = values
+            values = finite_numbers(self.cells[column])
+            if values is not None:
+                self.parsed[column] = values
         return column in self.parsed
 
     def readings(self, column: int) -> tuple[Floats, Flags]:
@@ -92,8 +94,11 @@ class TableRows:
         return values, flags
 
     def texts(self, column: int) -> list[str]:
-        cells = [cell.strip(PADDING) for cell in self.column(column)]
-        if "'" in "".join(cells):
+        cells = list(self.column(column))
+        joined = "".join(cells)
+        if any(mark in joined for mark in PADDING):
+            cells = [cell.strip(PADDING) for cell in cells]
+        if "'" in joined:
             return [cell[1:] if _PROTECTED.match(cell) else cell for cell in cells]
         return cells
 
@@ -162,13 +167,16 @@ def plain_rows(lines: Sequence[str], layout: Layout, line: int) -> TableRows | N
     """A quick way for lines that are all ordinary rows. None if any needs a closer look."""
     delimiter, width = layout.delimiter, len(layout.headings)
     text = "".join(lines)
-    if delimiter == SPACES or '"' in text or max(map(len, lines), default=MAX_LINE) >= MAX_LINE:
+    if delimiter == SPACES or not delimiter.isascii() or '"' in text:
         return None
-    if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
+    if max(map(len, lines), default=MAX_LINE) >= MAX_LINE:
         return None
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    flat = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
+    text = text.removesuffix("\n")
+    if _outline(text, delimiter) + "\n" != (delimiter * (width - 1) + "\n") * len(lines):
+        return None
+    flat = text.replace("\n", delimiter).split(delimiter)
     cells = [flat[column::width] for column in range(width)]
     rows = TableRows.whole(layout, cells, range(line, line + len(lines)))
     if not all_ordinary(cells[0], layout):
@@ -177,6 +185,12 @@ def plain_rows(lines: Sequence[str], layout: Layout, line: int) -> TableRows | N
         if rows.all_numbers(column) or _ALL_WITH_COMMAS("\n".join(cells[column])):
             return rows  # so no row is a heading
     return None
+
+
+def _outline(text: str, delimiter: str) -> str:
+    """Only its line ends and delimiters. Bytes are several times quicker to sift than text."""
+    others = bytes(set(range(256)).difference(b"\n", delimiter.encode()))
+    return text.encode(errors="replace").translate(None, others).decode()
 
 
 def gather(

@@ -4,6 +4,8 @@ import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import orjson
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from thermodaq.core import flags
 from thermodaq.core.frame import Column, Flags, Floats, Ints, is_text
 from thermodaq.core.times import SECOND
+
+Cells = Sequence[str] | Floats  # a column: finished text, or numbers
 
 # What a spreadsheet would run as a formula. A signed number is harmless, and stays a number.
 _FORMULA = re.compile(r"[\t\r]|\s*(?![-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*\Z)[-+=@]")
@@ -35,10 +39,10 @@ def headings(name: str, unit: str, *, uncertain: bool) -> list[str]:
     return [heading(name, unit), *u, f"flag_{name}"]
 
 
-def column_cells(column: Column, *, uncertain: bool) -> list[list[str]]:
+def column_cells(column: Column, *, uncertain: bool) -> list[Cells]:
     """A channel's values, its standard uncertainties if asked for, and its flags."""
-    values = text_cells(column.values) if is_text(column.unit) else number_cells(column.values)
-    return [values, *([number_cells(column.u)] if uncertain else []), flag_cells(column.flags)]
+    values = text_cells(column.values) if is_text(column.unit) else column.values
+    return [values, *([column.u] if uncertain else []), flag_cells(column.flags)]
 
 
 @dataclass(frozen=True)
@@ -63,17 +67,17 @@ class TrailingColumns:
         finite = [np.where(np.isfinite(dof), dof, np.nan) for dof in dofs]
         return [*finite, *(columns[name].expanded() for name in self.expanded)]
 
-    def cells(self, columns: Mapping[str, Column]) -> list[list[str]]:
-        return [number_cells(numbers) for numbers in self.numbers(columns)]
 
-
-def number_cells(values: Floats) -> list[str]:
-    """The shortest digits that give each float back; empty for NaN."""
-    if not len(values):
+def number_cells(*columns: Floats) -> list[str]:
+    """The shortest digits that give each float back; empty for NaN. A row's cells come joined."""
+    if not len(columns[0]):
         return []
     # A JSON encoder does this several times faster than repr.
-    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return text[1:-1].replace("null", "").replace("+", "").split(",")
+    table = np.stack(columns, axis=1)
+    text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    if not np.isfinite(table).all():
+        text = text.replace("null", "")
+    return text[2:-2].replace("+", "").split("],[")
 
 
 def time_cells(times: Ints) -> list[str]:
@@ -122,8 +126,12 @@ def header_line(names: Iterable[str]) -> bytes:
     return lines([[cell] for cell in text_cells(names)])
 
 
-def lines(columns: Sequence[Sequence[str]]) -> bytes:
-    """UTF-8 rows from columns of finished cells."""
+def lines(given: Iterable[Cells]) -> bytes:
+    """UTF-8 rows. Neighbouring columns of numbers are written in one go, which is quicker."""
+    columns: list[Any] = []
+    for are_numbers, group in groupby(given, lambda cells: isinstance(cells, np.ndarray)):
+        alike: list[Any] = list(group)
+        columns += [number_cells(*alike)] if are_numbers else alike
     step = 2 * len(columns)
     pieces = ["", ","] * len(columns)
     pieces[-1] = "\n"

@@ -110,6 +110,6 @@ def _as_csv(comparison: Comparison) -> bytes:
     conditions = [writing.heading(name, columns[name].unit) for name in comparison.own.state]
     lines = [writing.header_line(["source", *conditions, f"deviation [{unit}]", f"U [{unit}]"])]
     for label, found in {"this work": comparison.own, **comparison.others}.items():
-        numbers = map(writing.number_cells, (*found.state.values(), found.values, found.expanded))
+        numbers = *found.state.values(), found.values, found.expanded
         lines.append(writing.lines([writing.text_cells([label] * len(found.values)), *numbers]))
     return b"".join(lines)

@@ -38,22 +38,23 @@ _SPECIAL = {
 
 def as_csv(rows: Frame, coverage: float | None) -> bytes:
     """Every digit. The mark at the start makes Excel read it as UTF-8."""
-    names, cells = ["time"], [writing.time_cells(rows.time)]
+    names = ["time"]
+    cells: list[writing.Cells] = [writing.time_cells(rows.time)]
     for name, column in rows.columns.items():
         names.append(writing.heading(name, column.unit))
         cells += writing.column_cells(column, uncertain=False)[:1]
         if coverage is None and column.has_dof:
             names += [writing.heading(f"U_{name} (95 %)", column.unit), f"k_{name}"]
-            cells += [writing.number_cells(column.expanded()), writing.number_cells(column.k)]
+            cells += [column.expanded(), column.k]
         elif column.errors:
             names.append(writing.heading(f"U_{name} (k={coverage or NORMAL_K:.3g})", column.unit))
-            cells.append(writing.number_cells(column.expanded(coverage)))
+            cells.append(column.expanded(coverage))
     names.append("flags")
     cells.append(writing.flag_cells(row_flags(rows)))
     for name, column in rows.columns.items():
         if column.errors:
             names.append(writing.heading(f"u_{name}", column.unit))
-            cells.append(writing.number_cells(column.u))
+            cells.append(column.u)
     return codecs.BOM_UTF8 + writing.header_line(names) + writing.lines(cells)
 
 
