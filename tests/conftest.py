@@ -1,14 +1,13 @@
-import functools
-from pathlib import Path
-
 import pytest
 
 from tests.support.meter import meter
 from tests.support.processes import WINDOWS
 from tests.support.servers import Influx, Mosquitto
+from tests.support.text_files import use_utf_8
+from tests.support.waiting import PATIENCE
 
-if WINDOWS:  # a test's file has the line ends that the test gives it
-    Path.write_text = functools.partialmethod(Path.write_text, newline="")
+if WINDOWS:
+    use_utf_8()
 
 
 @pytest.fixture
@@ -33,6 +32,12 @@ def bus(request, tmp_path):
     else:
         with Mosquitto(tmp_path / "broker") as broker:
             yield f'\n[bus]\nurl = "{broker.url}"\n'
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    if config.option.timeout is None and PATIENCE > 1:
+        config.option.timeout = float(config.getini("timeout")) * PATIENCE
 
 
 def pytest_runtest_setup(item):

@@ -1,7 +1,6 @@
 """`thermodaq reduce`, against published rows and equations written out here."""
 
 import os
-import pty
 import subprocess
 from pathlib import Path
 
@@ -127,10 +126,11 @@ def test_the_input_is_never_overwritten(reduce, tmp_path):
     assert (tmp_path / "in.csv").read_text() == HEADER + FALLS
 
 
+@pytest.mark.posix("a pty")
 def test_a_terminal_shows_progress_and_every_batch_is_written(tmp_path):
     ohms = 100 + np.arange(300_000) / 10_000
     np.savetxt(tmp_path / "in.csv", ohms, "%.4f", header="R [ohm]", comments="")
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = [*COMMAND, "reduce", "pt100", "in.csv", "--set", "r0=100 ohm", "-o", "out.csv"]
     shown = b""
     with subprocess.Popen(command, stderr=theirs, cwd=tmp_path, env=os.environ | {"TERM": "xterm"}):

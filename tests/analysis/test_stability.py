@@ -6,13 +6,15 @@ import tomllib
 from pathlib import Path
 from shutil import copytree
 
-import allantools
 import numpy as np
 import pytest
 
 from tests.support.commands import invoke, rows_of
+from tests.support.packages import optional
 from thermodaq.analysis.stability import GoodReadings, assess
 from thermodaq.core.errors import UserError
+
+allantools = optional("allantools")
 
 
 def logged(folder, values, seconds=None, header="time [s],T [degC]"):

@@ -1,6 +1,5 @@
 """`thermodaq fit` with stated uncertainties, with weights, and with the user's own equation."""
 
-import GTC
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
@@ -8,7 +7,10 @@ from scipy.optimize import curve_fit
 from tests.analysis.test_fit import fitted, write
 from tests.support.chains import operate, readings
 from tests.support.commands import invoke, rows_of
+from tests.support.packages import optional
 from thermodaq.core.errors import UserError
+
+GTC = optional("GTC")
 
 X = np.arange(1.0, 9)
 Y = np.array([3.1, 4.8, 7.4, 8.7, 11.9, 12.2, 16.0, 15.9])

@@ -12,12 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-import yaml
 
 from tests.grafana.dashboards import read_all
 from tests.support.labs import stored
+from tests.support.packages import optional
 from tests.support.servers import Influx, Server, need
 from tests.support.waiting import free_port, wait_for
+
+yaml = optional("yaml")
 
 ROOT = Path(__file__).parents[2]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])

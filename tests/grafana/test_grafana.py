@@ -5,21 +5,23 @@ import typing
 from pathlib import Path
 
 import pytest
-import yaml
-from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.cog.plugins import register_default_plugins
-from grafana_foundation_sdk.models import timeseries
-from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from tests.grafana.dashboards import ask, assert_answered, example_panels, read_all
 from tests.support.commands import invoke
 from tests.support.frames import frame
 from tests.support.labs import Daemon, stored
+from tests.support.packages import optional
 from tests.support.servers import Influx
 from tests.support.waiting import free_port
 from thermodaq.alerts import client
 from thermodaq.core.errors import UserError
 from thermodaq.influx import lines
+
+yaml = optional("yaml")
+JSONEncoder = optional("grafana_foundation_sdk.cog.encoder").JSONEncoder
+register_default_plugins = optional("grafana_foundation_sdk.cog.plugins").register_default_plugins
+timeseries = optional("grafana_foundation_sdk.models.timeseries")
+Dashboard = optional("grafana_foundation_sdk.models.dashboard").Dashboard
 
 LABS = sorted((Path(__file__).parents[2] / "config" / "labs").glob("*.toml"))
 MANUAL = '[instruments.select]\ndriver = "manual"\nchannels = { from = "degC" }\n'

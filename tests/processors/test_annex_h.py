@@ -4,12 +4,14 @@ import json
 import math
 import tomllib
 
-import GTC
 import pytest
-from GTC import ureal
 
 from tests.support.chains import readings, run_chain
 from tests.support.commands import invoke, rows_of
+from tests.support.packages import optional
+
+GTC = optional("GTC")
+ureal = GTC.ureal
 
 GAUGE = "ls + d + d1 + d2 - ls*(da*(theta + swing) + alpha*dtheta)"
 V = [5.007, 4.994, 5.005, 4.990, 4.999]

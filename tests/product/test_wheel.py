@@ -7,18 +7,20 @@ import zipfile
 from pathlib import Path
 
 from tests.support.labs import Daemon
+from tests.support.packages import need_package
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_the_wheel_is_whole_and_runs_the_demo(tmp_path, monkeypatch):
+    need_package("hatchling")
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         names = set(wheel.namelist())
     source = (file for file in (ROOT / "thermodaq").rglob("*") if file.is_file())
-    assert {str(f.relative_to(ROOT)) for f in source if "__pycache__" not in f.parts} <= names
+    assert {f.relative_to(ROOT).as_posix() for f in source if "__pycache__" not in f.parts} <= names
     assert any(name.endswith("licenses/LICENSE") for name in names)
 
     monkeypatch.chdir(tmp_path)

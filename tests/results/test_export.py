@@ -2,15 +2,17 @@ import subprocess
 
 import numpy as np
 import pytest
-from pyarrow import parquet
 
 from tests.support.commands import COMMAND, invoke, rows_of
+from tests.support.packages import optional
 from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Column, Error, Frame
 from thermodaq.core.times import SECOND
 from thermodaq.journal.store import Revision, Store
 from thermodaq.results.read import read_dataframe, read_stream
+
+parquet = optional("pyarrow.parquet")
 
 START = 1_772_323_200 * SECOND  # 2026-03-01T00:00:00Z
 
@@ -74,7 +76,7 @@ def test_the_current_revision_unless_another_is_named(store):
         (["bath", "--revision", "3"], "no revision 3. It has: 1"),
         (["bath", "--from", "yesterday"], "not a time"),
         (["bath", "--from", "2026-03-02", "--to", "2026-03-01"], "later than the start"),
-        (["bath", "--output", "/no/such/folder/x.csv"], "cannot write /no/such/folder/x.csv"),
+        (["bath", "--output", "/no/such/folder/x.csv"], r"cannot write .no.such.folder.x\.csv"),
     ],
 )
 def test_mistakes_are_named(store, arguments, message):

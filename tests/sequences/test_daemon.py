@@ -6,7 +6,6 @@ import urllib.request
 from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
-from playwright.sync_api import expect
 
 from tests.support import sequence_faults
 from tests.support.commands import invoke
@@ -14,7 +13,7 @@ from tests.support.labs import Daemon
 from tests.support.processes import Signal
 from tests.support.receivers import Webhook
 from tests.support.waiting import free_port
-from tests.web.browser import chromium, visit
+from tests.web.browser import chromium, expect, visit
 from thermodaq.core.errors import UserError
 from thermodaq.drivers.testing import FakeInstrument
 from thermodaq.sequences import client

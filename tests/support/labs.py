@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from tests.support.processes import Signal, send
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE, wait_for
 from thermodaq.core.errors import UserError
 from thermodaq.core.frame import Frame
 from thermodaq.journal.store import Store
@@ -16,7 +16,8 @@ COMMAND = [sys.executable, "-m", "thermodaq"]
 def thermodaq(*arguments, check=True, **options):
     """Run a command to its end. It must not show a traceback."""
     command = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, **options)
+    options |= {"capture_output": True, "encoding": "utf-8", "timeout": 200 * PATIENCE}
+    done = subprocess.run(command, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert not check or done.returncode == 0, done.stderr + done.stdout
     return done
@@ -58,7 +59,7 @@ class Daemon:
         if process.poll() is None:
             send(process.pid, how)
         try:
-            return process.wait(60)
+            return process.wait(60 * PATIENCE)
         finally:
             process.kill()
             process.wait()

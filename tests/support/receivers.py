@@ -6,9 +6,10 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from aiosmtpd.controller import Controller
-
+from tests.support.packages import optional
 from tests.support.waiting import free_port
+
+smtp = optional("aiosmtpd.controller")
 
 SECRET = "s3cr3t-T0KEN"
 
@@ -68,7 +69,7 @@ class Mailbox:
         return "250 OK"
 
     def __enter__(self):
-        self._server = Controller(self, "127.0.0.1", self.port, ready_timeout=60)
+        self._server = smtp.Controller(self, "127.0.0.1", self.port, ready_timeout=60)
         self._server.start()
         return self
 

@@ -15,8 +15,10 @@ from tests.support.waiting import free_port, listening, wait_for
 
 
 def need(program, package):
-    """The path of a program. Without it a test is skipped, or under CI fails."""
+    """The path of a program. Without it a test is skipped, or under CI on Linux fails."""
     path = shutil.which(program, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if path is None and WINDOWS:
+        pytest.skip(f"it needs the program {program}")
     if path is None:
         reason = f"{program} is missing: install the Debian package {package}"
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)

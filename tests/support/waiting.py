@@ -4,9 +4,15 @@ import random
 import socket
 import time
 
+from tests.support.processes import WINDOWS
+
+# Under Wine, on a busy machine, a process can take half a minute to start.
+PATIENCE = 4 if WINDOWS else 1
+
 
 def wait_for(condition, what="the condition", timeout=90.0):
     """Poll until `condition()` is true, and return its value."""
+    timeout *= PATIENCE
     deadline = time.monotonic() + timeout
     while True:
         began = time.thread_time()

@@ -8,9 +8,9 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from nptdms import ChannelObject, RootObject, TdmsWriter
 
 from tests.support.exports import EXPORTS
+from tests.support.packages import optional
 from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.times import iso
@@ -19,6 +19,8 @@ from thermodaq.tables.format import all_formats
 from thermodaq.tables.layout import Hints
 from thermodaq.tables.scanner import Scanner
 from thermodaq.tables.table import Table
+
+nptdms = optional("nptdms")
 
 
 def read(content, **hints):
@@ -197,12 +199,14 @@ def test_one_word_of_a_format_does_not_make_a_users_file_one():
 
 def tdms():
     timing = {"wf_start_time": np.datetime64("2026-03-14T09:30:30"), "wf_increment": 0.5}
-    with TdmsWriter(file := io.BytesIO()) as writer:
+    with nptdms.TdmsWriter(file := io.BytesIO()) as writer:
         writer.write_segment(
             [
-                RootObject({"sample": "water"}),
-                ChannelObject("Cell", "p", np.array([1.5, 2.5]), timing | {"unit_string": "bar"}),
-                ChannelObject("Cell", "T", np.array([20.1], "f4"), {"unit_string": "K"}),
+                nptdms.RootObject({"sample": "water"}),
+                nptdms.ChannelObject(
+                    "Cell", "p", np.array([1.5, 2.5]), timing | {"unit_string": "bar"}
+                ),
+                nptdms.ChannelObject("Cell", "T", np.array([20.1], "f4"), {"unit_string": "K"}),
             ]
         )
     return file.getvalue()

@@ -2,9 +2,11 @@
 
 from contextlib import contextmanager
 
-from playwright.sync_api import expect, sync_playwright
-
+from tests.support.packages import optional
 from tests.support.servers import need
+
+_playwright = optional("playwright.sync_api")
+expect, sync_playwright = _playwright.expect, _playwright.sync_playwright
 
 QUIET = [
     "--disable-gpu",

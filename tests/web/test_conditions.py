@@ -2,11 +2,9 @@
 
 import re
 
-from playwright.sync_api import expect
-
 from tests.support.labs import Daemon, thermodaq
 from tests.support.waiting import free_port
-from tests.web.browser import chromium, visit
+from tests.web.browser import chromium, expect, visit
 
 LAB = """
 [notifications]

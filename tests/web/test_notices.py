@@ -3,11 +3,10 @@
 import time
 
 import numpy as np
-from playwright.sync_api import expect
 
 from tests.support.labs import Daemon
 from tests.support.waiting import free_port
-from tests.web.browser import chromium, visit
+from tests.web.browser import chromium, expect, visit
 from thermodaq.core.frame import Column, Frame
 from thermodaq.core.times import SECOND
 from thermodaq.journal.store import Store

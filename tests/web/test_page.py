@@ -3,9 +3,8 @@
 import re
 
 import pytest
-from playwright.sync_api import expect
 
-from tests.web.browser import PHONE, chromium, visit
+from tests.web.browser import PHONE, chromium, expect, visit
 from tests.web.site import HOLE, MARKUP, SPIKE, TOKEN, running
 from thermodaq.core.times import iso
 

@@ -1,6 +1,6 @@
 """The command that sets Grafana up for a lab."""
 
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Annotated
 
 import typer
@@ -56,7 +56,9 @@ def grafana(
     pages = [worker.settings.show for worker in lab.workers if worker.name == WEB]
     shown = pages[0] if pages else layout.featured(lab.streams)
     folder = (output or config.parent / "grafana").absolute()
-    seen_as = mounted_at or folder
+    seen_as: PurePath = mounted_at or folder
+    if not seen_as.drive:  # as in a container, even on Windows
+        seen_as = PurePosixPath(seen_as.as_posix())
     store = Store(lab.site.data) if Path(lab.site.data, "format.json").exists() else None
     decimals, limits = (
         decimals_of(lab.streams, lab.instruments, store),

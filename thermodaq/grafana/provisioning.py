@@ -1,7 +1,7 @@
 """Write the folder that Grafana provisions itself from. It holds no secret."""
 
 import json
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from thermodaq.core.plan import InfluxPlan
 from thermodaq.grafana.dashboards import Dashboards, uid_of
@@ -44,7 +44,7 @@ def _datasource(lab: str, influx: InfluxPlan) -> Json:
     return {"apiVersion": 1, "datasources": [source]}
 
 
-def _provider(lab: str, dashboards: Path) -> Json:
+def _provider(lab: str, dashboards: PurePath) -> Json:
     options = {"path": _literal(str(dashboards))}
     provider = {"name": uid_of(lab), "folder": _literal(lab), "type": "file", "options": options}
     return {"apiVersion": 1, "providers": [provider]}
@@ -55,7 +55,7 @@ def write_provisioning(
     dashboards: Dashboards,
     influx: InfluxPlan,
     folder: Path,
-    seen_as: Path,
+    seen_as: PurePath,
 ) -> list[Path]:
     """`seen_as` is where Grafana finds `folder`. Several labs can share one folder."""
     uid = uid_of(lab)

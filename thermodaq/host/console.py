@@ -1,11 +1,13 @@
 """Text for people, on a terminal that may know few characters."""
 
 import codecs
+import errno
 import io
 import os
 import shlex
 import sys
 import unicodedata
+from typing import Any
 
 _SPELLINGS = {
     "±": "+/-",
@@ -42,6 +44,8 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 def prepare_output() -> None:
     """Make sure that no character can fail a command, or be printed as another."""
     codecs.register_error("spell", _spell_unknown)
+    if sys.platform == "win32":
+        _notice_a_closed_pipe()
     for stream in (sys.stdout, sys.stderr):
         if not isinstance(stream, io.TextIOWrapper):
             continue
@@ -50,6 +54,28 @@ def prepare_output() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
         elif codecs.lookup(stream.encoding).name != "utf-8":
             stream.reconfigure(errors="spell")
+
+
+class _Pipe(io.FileIO):
+    """Windows reports a reader that has left as an invalid argument."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno == errno.EINVAL:
+                raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+            raise
+
+
+def _notice_a_closed_pipe() -> None:
+    old = sys.__stdout__
+    if old is None or old is not sys.stdout or old.isatty():
+        return
+    old.flush()
+    pipe = _Pipe(old.fileno(), "w", closefd=False)
+    buffer = pipe if old.write_through else io.BufferedWriter(pipe)
+    sys.stdout = io.TextIOWrapper(buffer, old.encoding, old.errors, write_through=old.write_through)
 
 
 def _spell_unknown(error: UnicodeError) -> tuple[str, int]:

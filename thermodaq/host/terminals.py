@@ -2,11 +2,28 @@
 
 import errno
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Protocol
 
+from thermodaq.host import files
+
 HAS_PTYS = sys.platform != "win32"
+_LOOPBACK = re.compile(rb"socket://127\.0\.0\.1:\d{1,5}")
+
+
+def behind_stand_in(port: str) -> str:
+    """Without ptys, a simulated port is a file that names a socket. Any other port is itself."""
+    path = Path(port)
+    if HAS_PTYS or not path.is_absolute() or port.startswith("\\\\.\\"):  # that is a device
+        return port
+    try:
+        is_small = path.is_file() and path.stat().st_size < 64
+        address = files.read_bytes(path) if is_small else b""
+    except OSError:  # opening it as a port then says what is wrong
+        return port
+    return address.decode() if _LOOPBACK.fullmatch(address) else port
 
 
 class Connection(Protocol):

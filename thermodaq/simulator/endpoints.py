@@ -6,6 +6,7 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
+from thermodaq.host import files
 from thermodaq.host.sockets import allow_rebinding
 from thermodaq.host.terminals import Connection, Terminal
 
@@ -103,10 +104,13 @@ class Tcp(Endpoint):
             asyncio.get_running_loop().add_reader(listener, self._accept, listener)
 
     def unplug(self) -> None:
-        self.close()
+        self._release()
         self._reserve()
 
     def close(self) -> None:
+        self._release()
+
+    def _release(self) -> None:
         self._detach()
         if self._socket is not None:
             asyncio.get_running_loop().remove_reader(self._socket)
@@ -119,3 +123,16 @@ class Tcp(Endpoint):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             client.setblocking(False)
             self._attach(client)
+
+
+class PtyStandIn(Tcp):
+    """Without ptys, a file in the link's place names the socket, so one configuration suits all."""
+
+    def __init__(self, receive: Receiver, link: Path) -> None:
+        super().__init__(receive)
+        self._link = link
+        files.write_atomically(link, self.address.encode())
+
+    def close(self) -> None:
+        super().close()
+        files.delete(self._link)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from thermodaq.core.errors import UserError, suggest
 from thermodaq.host.terminals import HAS_PTYS
-from thermodaq.simulator.endpoints import Pty, Tcp
+from thermodaq.simulator.endpoints import Pty, PtyStandIn, Tcp
 from thermodaq.simulator.fake import Fake
 from thermodaq.simulator.faults import CLEAR, KINDS, REPLY_FAULTS, SIGNAL_FAULTS, Fault
 from thermodaq.simulator.physics import Signal
@@ -102,8 +102,8 @@ class WiredStation(Station):
     def __init__(self, fake: Fake, link: Path, chance: random.Random, *, tcp: bool) -> None:
         super().__init__(fake.signals, chance)
         self._fake = fake
-        on_socket = tcp or fake.tcp or not HAS_PTYS
-        self._wire = Tcp(self._receive) if on_socket else Pty(self._receive, link)
+        serial = Pty if HAS_PTYS else PtyStandIn
+        self._wire = Tcp(self._receive) if tcp or fake.tcp else serial(self._receive, link)
         self._received = ""
         self._commands: asyncio.Queue[str] = asyncio.Queue(QUEUED_COMMANDS)
         self._measuring: asyncio.Task[None] | None = None

@@ -6,6 +6,7 @@ import pytest
 
 from tests.drivers.examples import example_table
 from tests.drivers.tables import meter
+from tests.support.packages import need_package
 from thermodaq.core.flags import Flag
 from thermodaq.drivers.testing import Bench, FakeInstrument
 
@@ -15,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:It is not known whether:FutureWa
 
 @pytest.fixture
 def port_listing():
+    need_package("pymeasure")
     try:
         importlib.import_module("serial.tools.list_ports")
     except AttributeError:
@@ -23,6 +25,7 @@ def port_listing():
 
 @pytest.fixture(autouse=True)
 def pure_python_visa(monkeypatch):
+    need_package("pyvisa_py")
     monkeypatch.setenv("PYVISA_LIBRARY", "@py")
 
 

@@ -1,14 +1,16 @@
 """Uncertainty budgets through chains of processors, against the GUM Tree Calculator."""
 
-import GTC
 import numpy as np
 import pytest
-from GTC import ureal
 
 from tests.support.chains import START, bound, operate, readings, run_chain
+from tests.support.packages import optional
 from thermodaq.core.errors import ConfigError
 from thermodaq.core.flags import Flag
 from thermodaq.core.times import SECOND, iso
+
+GTC = optional("GTC")
+ureal = GTC.ureal
 
 
 def formula(expression, inputs, **params):

@@ -14,6 +14,7 @@ from thermodaq.drivers.transports.wire import (
     is_socket,
     wake,
 )
+from thermodaq.host.terminals import behind_stand_in
 
 
 class DescriptorWire(Wire):
@@ -23,19 +24,20 @@ class DescriptorWire(Wire):
         super().__init__(settings)
         self._handle: Any = None
         self._fd = -1
-        self._reading = False
+        self._is_serial = self._reading = False
         self._reader: asyncio.Future[None] | None = None  # woken by the next bytes
 
     async def _connect(self) -> None:
         self._loop = asyncio.get_running_loop()
-        port = self.settings.port
-        self._handle = await open_socket(port) if is_socket(port) else open_serial(self.settings)
+        port = behind_stand_in(self.settings.port)
+        self._is_serial = not is_socket(port)
+        self._handle = open_serial(self.settings) if self._is_serial else await open_socket(port)
         self._fd = self._handle.fileno()
         self._listen(True)
 
     def _disconnect(self) -> None:
         self._listen(False)
-        if self.lost != ON_PURPOSE and not is_socket(self.settings.port):
+        if self.lost != ON_PURPOSE and self._is_serial:
             self._handle.discard_unsent()
         self._handle.close()
 

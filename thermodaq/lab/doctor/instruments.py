@@ -16,6 +16,7 @@ from thermodaq.drivers.transports.choosing import make_wire
 from thermodaq.drivers.transports.ports import find_device
 from thermodaq.drivers.transports.wire import WireSettings, host_and_port, is_socket, is_visa
 from thermodaq.host import loops, serial_ports, usage
+from thermodaq.host.terminals import behind_stand_in
 from thermodaq.lab.config import Lab
 from thermodaq.lab.doctor import services
 from thermodaq.lab.doctor.finding import Check, Diagnosis
@@ -88,7 +89,7 @@ def _ask_daemon(
 
 
 def _try_source(subject: str, plan: InstrumentPlan) -> list[Diagnosis]:
-    options, port = plan.settings["options"], _port_of(plan)
+    options, port = plan.settings["options"], behind_stand_in(_port_of(plan))
     if _is_serial(port):
         return [_try_serial(subject, port)]
     if port:
