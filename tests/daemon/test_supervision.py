@@ -14,8 +14,10 @@ from tests.support.labs import COMMAND, Daemon, thermodaq
 from tests.support.meter import BATH, assert_calibrated, backlog, instrument, meter, unplug
 from tests.support.processes import WINDOWS, Signal, alive, send
 from tests.support.waiting import wait_for
+from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.sockets import socket_folder
+from thermodaq.daemon import control
 from thermodaq.journal.segment import list_segments
 
 QUICK = '[lab]\nhang_timeout = "3 s"\n'
@@ -157,3 +159,17 @@ def test_a_signal_during_start_up_is_not_a_traceback(tmp_path, dmm):
             file.write(instrument(dmm.port) + BATH)
         assert "Traceback" not in daemon.communicate(timeout=60)[1]
         assert daemon.returncode == 0
+
+
+def test_a_slow_stop_still_gives_its_status_and_starts_nothing(tmp_path, dmm):
+    with Daemon(tmp_path, instrument(dmm.port)) as lab:
+        driver = lab.wait_health("dmm", "ok").pid
+        send(driver, Signal.SIGSTOP)
+        control.ask(lab.data, "", {"ask": "stop"})
+        lab.wait_for(lambda: "stopping" in lab.log.read_text(), "the stop to begin")
+        assert control.status(lab.data).running  # the alerts' process warns if this fails
+        with pytest.raises(UserError, match="is stopping"):
+            control.ask(lab.data, "", {"ask": "reload"})
+        send(driver, Signal.SIGKILL)
+        lab.process.wait(60)
+    assert "no daemon" not in lab.log.read_text()

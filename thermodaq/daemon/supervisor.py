@@ -57,6 +57,7 @@ class Supervisor:
         self._children: dict[str, tuple[Child, dict[str, int]]] = {}
         self._monitor, self._apart = Monitor(), SetApart()
         self._applying = asyncio.Lock()
+        self._stopping = False
         self._recorders: dict[str, Recorder] = {}
         self._unrecorded: list[Event] = []  # opening the events stream can itself cause one
         self._clock_watch = ClockWatch(self.context)
@@ -74,10 +75,11 @@ class Supervisor:
             self._record_waiting_events()
             stack.callback(self.context.events.flush, everything=True)
             stack.callback(self._clock_watch.check)
-            stack.push_async_callback(self._stop, None)
-            await self.apply(self.roster)
+            # Workers ask for the status to their last moment, so the socket outlives them.
             path = socket_folder(self.roster.site.data) / control.SOCKET
             await stack.enter_async_context(sockets.listening(path, self._serve))
+            stack.push_async_callback(self._shut_down)
+            await self.apply(self.roster)
             for loop in (self._watch(), self._keep_house()):
                 stack.callback(tasks.create_task(loop).cancel)
             yield
@@ -104,8 +106,12 @@ class Supervisor:
                 self._children[name] = child, seen
         return changed
 
-    async def _stop(self, names: list[str] | None) -> None:
-        leaving = [name for name in self._children if names is None or name in names]
+    async def _shut_down(self) -> None:
+        self._stopping = True
+        await self._stop(list(self._children))
+
+    async def _stop(self, names: list[str]) -> None:
+        leaving = [name for name in self._children if name in names]
         stages = defaultdict(list)
         for name in leaving:  # upstream first, so that each can finish the other's last rows
             kind = next(iter(self._children[name][0].plan.components.values()))
@@ -203,8 +209,10 @@ class Supervisor:
                 writer.write(pack(Reply(0, error=str(error))))
 
     async def _answer(self, request: Request) -> Any:
+        question = str(request.payload.get("ask"))
+        if self._stopping and (request.component or question not in ("status", "stop")):
+            raise UserError("the lab is stopping")
         if not request.component:
-            question = str(request.payload.get("ask"))
             if question == "status":
                 return self.status()
             if question not in self.commands:
