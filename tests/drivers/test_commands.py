@@ -88,3 +88,29 @@ def test_probe_names_a_port_that_is_not_there_and_an_instrument_that_is_not(tmp_
         invoke("probe", lab(tmp_path, "missing"), "dmm")
     with pytest.raises(UserError, match="Did you mean 'dmm'"):
         invoke("probe", tmp_path / "lab.toml", "dm")
+
+
+TWO_QUERIES = """
+[instruments.bath]
+driver = "line"
+port = "{port}"
+every = "10 ms"
+queries = [{{ send = "T?", reply = "{{t}} {{t:unit}}" }}, {{ send = "P?", reply = "{{p}}" }}]
+channels = {{ t = "degC", p = "bar" }}
+"""
+
+
+def test_probe_names_a_channel_that_gave_no_value_and_the_remedy(tmp_path):
+    with FakeInstrument({"T?": "20.0 Cel", "P?": "1.0"}) as fake:
+        (tmp_path / "lab.toml").write_text(TWO_QUERIES.format(port=fake.port) + 'timeout = "20 s"')
+        output = invoke("probe", tmp_path / "lab.toml", "bath", "--count", 1).stdout
+    assert "unknown unit 'Cel'. Add it to `units`" in output
+    assert output.endswith("No value came for t.\n")
+
+
+def test_probe_outlasts_a_lost_first_command(tmp_path):
+    pace = 'timeout = "150 ms"\nmax_age = "600 ms"'
+    with FakeInstrument({"T?": [None, "20.0 degC"], "P?": "1.0"}) as fake:
+        (tmp_path / "lab.toml").write_text(TWO_QUERIES.format(port=fake.port) + pace)
+        output = invoke("probe", tmp_path / "lab.toml", "bath", "--count", 2).stdout
+    assert "t = 20 degC" in output

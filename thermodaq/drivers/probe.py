@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
@@ -61,7 +62,9 @@ class _Narrator(MemoryOutlet):
     def event(self, kind: str, message: str, level: Level = "info") -> None:
         super().event(kind, message, level)
         self.say(kind, message)
-        if level == "error" or len(self.messages("timeout")) >= 3:
+        # A first command is often lost to bytes that an earlier try left in the instrument.
+        recovering = kind == "no-data" and self.bytes["received"]
+        if (level == "error" and not recovering) or len(self.messages("timeout")) >= 3:
             self.done.set()
 
 
@@ -83,9 +86,11 @@ async def probe(plan: InstrumentPlan, count: int, write: Callable[[str], None]) 
         running.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await running
-    if not any(narrator.values(name) for name in plan.channels):
+    valueless = [name for name in plan.channels if not narrator.values(name)]
+    if len(valueless) == len(plan.channels):
         troubles = [event.message for event in narrator.events if event.level != "info"]
         reason = troubles[-1] if troubles else "all were flagged" if narrator.rows else "none came"
+        reason = re.sub(r"^no good reading for [^:]*: ", "", reason)
         reached = port.wire and port.wire.openings
         settings = port.instruments[plan.name].settings
         advice = (
@@ -96,3 +101,5 @@ async def probe(plan: InstrumentPlan, count: int, write: Callable[[str], None]) 
         steps = "".join(f"\n  - {step}" for step in advice)
         next_steps = f"\nWhat to try:{steps}" if steps else ""
         raise UserError(f"{plan.name} gave no good reading: {reason}{next_steps}")
+    if valueless:
+        write(f"No value came for {', '.join(valueless)}.")

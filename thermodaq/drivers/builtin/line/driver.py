@@ -136,6 +136,7 @@ class LineDriver(Driver):
             if not (parser and parser.template.channels):
                 raise  # a check on the whole reading
             failed.append(error)
+            self.intake.explain_silence(str(error))  # the rest of the poll may outlast max_age
             return None
 
     async def _check_in_step(self, slowest: float, allowed: int) -> None:
@@ -180,7 +181,7 @@ class LineDriver(Driver):
                     value = value * conversion[0] + conversion[1]
                     self._conversions[name] = conversion
                 else:
-                    message = f"{name} came in {shown(str(word))}, which `units` cannot convert"
+                    message = f"{name} has the unknown unit {shown(str(word))}. Add it to `units`"
                     self.intake.note(BadReply.cause, message)
                     flag |= Flag.INVALID
             if flag and flag & FAULTS:
