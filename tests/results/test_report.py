@@ -1,5 +1,7 @@
 """A report of a real run, read in Chromium."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from tests.support.labs import Daemon
 from tests.web.browser import chromium
 from thermodaq.core.errors import UserError
 from thermodaq.journal.store import Store
+from thermodaq.results.report.incidents import alerts_table, read_history
 
 MARKUP = "<img src=x onerror=document.title=1>"
 CONFIG = f"""
@@ -87,3 +90,15 @@ def test_mistakes_are_named_and_write_nothing(data, tmp_path, options, message):
     with pytest.raises(UserError, match=message):
         invoke("report", "--data", data, "--output", tmp_path / "report.html", *options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_alert_that_got_worse_says_so_and_is_no_longer_acknowledged(tmp_path):
+    store = Store(tmp_path / "data", create=True)
+    times = [EPOCH + 60 * SECOND * minute for minute in range(3)]
+    with store.writer("alerts") as writer:
+        events = ["firing", "acknowledged", "worse"], "label"
+        texts = ["a file is locked.", "seen", "dsc is down."], "text"
+        writer.append(frame(times, alert=(["dsc.health"] * 3, "label"), event=events, text=texts))
+    shown = alerts_table(read_history(store, {}, EPOCH, times[-1] + SECOND))
+    assert re.search("a file is locked.*Worse at 2026-01-01 00:02:00.*dsc is down", shown)
+    assert "acknowledged" not in shown

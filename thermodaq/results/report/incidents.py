@@ -15,6 +15,7 @@ from thermodaq.results.report.markup import Html, table, tag
 from thermodaq.results.report.wording import moment
 
 MAX_ALERTS = 500
+MAX_WORSENINGS = 5  # of one alert
 _GAP = re.compile(r"readings may be missing from (\S+) to \S+ \(.*?\): (.*)", re.DOTALL)
 
 
@@ -32,6 +33,7 @@ class Episode:
     text: str
     acknowledged: bool = False
     resolved: int | None = None
+    worsenings: list[tuple[int, str]] = field(default_factory=list)  # the latest: time and text
 
 
 @dataclass
@@ -49,6 +51,9 @@ def read_history(store: Store, streams: Surveys, start: int, end: int) -> Incide
     for time, alert, event, text in _records(store, ALERTS, end, "alert", "event", "text"):
         if event == "firing":
             active.setdefault(alert, Episode(alert, time, redacted(text)))
+        elif event == "worse" and (episode := active.get(alert)):
+            episode.worsenings = [*episode.worsenings, (time, redacted(text))][-MAX_WORSENINGS:]
+            episode.acknowledged = False
         elif event == "acknowledged" and alert in active:
             active[alert].acknowledged = True
         elif event == "resolved" and (episode := active.pop(alert, None)) and time >= start:
@@ -80,7 +85,11 @@ def alerts_table(history: Incidents) -> Html:
         else:
             outcome = f"resolved after {span((episode.resolved - episode.fired) / SECOND)}"
         seen = ", acknowledged" if episode.acknowledged else ""
-        return [moment(episode.fired), episode.alert, episode.text, (outcome, seen)]
+        worse = [
+            (tag("br"), tag("span.warn", "Worse at ", moment(time), ": "), text)
+            for time, text in episode.worsenings
+        ]
+        return [moment(episode.fired), episode.alert, (episode.text, worse), (outcome, seen)]
 
     headings = ["fired (UTC)", "alert", "message", "outcome"]
     shown = table(headings, map(row, history.alerts), ["time", "name", "prose", ""])

@@ -125,7 +125,7 @@ export class Chart {
   #annotate(pen) {
     for (const { ms, kind } of this.marks) {
       const x = pen.x(ms);
-      pen.line(kind === "firing" ? "down" : "ok", [[x, 0], [x, pen.height]], 1.5, [4, 3]);
+      pen.line(kind === "resolved" ? "ok" : "down", [[x, 0], [x, pen.height]], 1.5, [4, 3]);
     }
     const [rows, few] = [this.series.rows, this.#visible.length <= FEW];
     const joined = (n) => n > 0 && n < rows.length && rows[n - 1].value !== null && rows[n].value !== null && !this.series.breaksBefore(n);

@@ -20,7 +20,7 @@ function line({ ms, kind, name, text }) {
   return h("li", {}, h("time.muted", {}, clock(ms)), about);
 }
 
-/** `onMarks` gets each firing and resolution. */
+/** `onMarks` gets each firing, worsening and resolution. */
 export function setUpLog(onMarks) {
   let [alerts, seen, readAt, drawn] = [[], null, 0, ""];
   return async (now) => {
@@ -36,7 +36,7 @@ export function setUpLog(onMarks) {
       seen = null; // the banner tells of a lost daemon, and the next answer brings another try
       return;
     }
-    onMarks(alerts.filter(({ kind }) => kind === "firing" || kind === "resolved"));
+    onMarks(alerts.filter(({ kind }) => ["firing", "worse", "resolved"].includes(kind)));
     const told = alerts.filter(({ kind }) => kind !== "pending" && kind !== "cleared");
     const newest = [...told, ...events].sort((a, b) => b.ms - a.ms).slice(0, SHOWN);
     if (drawn !== (drawn = JSON.stringify(newest))) byId("log").replaceChildren(...newest.map(line));
