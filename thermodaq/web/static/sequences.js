@@ -3,6 +3,7 @@
 
 import { post } from "./api.js";
 import { byId, h, setPill, setText } from "./dom.js";
+import { channelForm } from "./form.js";
 import { quantity, span, symbol, typeset } from "./format.js";
 
 const IDLE = ["idle", "finished", "aborted"];
@@ -17,6 +18,12 @@ const ACTIONS = {
   abort: [UNDER_WAY, (name) => `Abort ${name}, and send the safe values? It cannot be resumed.`],
 };
 const NO_TOKEN = "To steer it from here, give [web] a token. The command line needs none.";
+const SETPOINT = {
+  kind: "setpoint",
+  verb: "Set",
+  maxlength: 80,
+  describe: (reading) => (reading?.current ? `It reads ${quantity(reading)}` : "It has no present reading"),
+};
 
 function severity({ state, troubled }) {
   if (troubled || state.startsWith("abort")) return "warning";
@@ -87,34 +94,9 @@ function card(name, plan, mayWrite) {
   return [h("div.card.sequence", {}, bar, about, refusal, !mayWrite && h("p.muted", {}, NO_TOKEN), scroller), update];
 }
 
-function setpointForm(channel, unit) {
-  const id = `setpoint ${channel}`;
-  const field = h("input.grow", { id, required: "", maxlength: 80, autocomplete: "off" });
-  const [present, refusal, button] = [h("p.muted"), h("p.refusal", { role: "alert" }), h("button", {}, "Set")];
-
-  async function onsubmit(event) {
-    event.preventDefault();
-    try {
-      await post("set", { channel, value: field.value });
-      field.value = refusal.textContent = "";
-    } catch (error) {
-      refusal.textContent = error.message;
-    }
-  }
-
-  function update(now) {
-    const reading = now.values[channel];
-    setText(present, reading?.current ? `It reads ${quantity(reading)}` : "It has no present reading");
-    button.disabled = Boolean(now.lost);
-  }
-
-  const controls = h("div", {}, field, h("span", {}, symbol(unit)), button);
-  return [h("form", { onsubmit }, h("label", { for: id }, h("strong", {}, channel)), controls, refusal, present), update];
-}
-
 export function setUpSequences(lab) {
   const cards = Object.entries(lab.sequences).map(([name, plan]) => card(name, plan, lab.may_write));
-  const forms = Object.entries(lab.may_write ? lab.setpoints : {}).map((pair) => setpointForm(...pair));
+  const forms = Object.entries(lab.may_write ? lab.setpoints : {}).map((pair) => channelForm(...pair, SETPOINT));
   byId("steering").textContent = [cards.length && "Sequences", forms.length && "Setpoints"].filter(Boolean).join(" · ");
   if (forms.length) {
     cards.push([h("div.card.forms", {}, forms.map(([node]) => node)), (now) => forms.forEach(([, update]) => update(now))]);
