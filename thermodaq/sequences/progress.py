@@ -1,5 +1,7 @@
 """What is saved of a sequence with its rows, and what is shown of it."""
 
+from typing import NamedTuple
+
 from msgspec import Struct
 
 from thermodaq.core.times import SECOND
@@ -8,6 +10,13 @@ from thermodaq.sequences.steering import Known
 IDLE = ("idle", "finished", "aborted")  # it holds nothing, and can be started
 RUNNING = ("setting", "settling", "settled", "measuring")
 ENDING = {"finishing": "finished", "aborting": "aborted"}  # the safe values are on their way
+ALLOWED_IN = {
+    "start": IDLE,
+    "pause": RUNNING,
+    "resume": ("paused",),
+    "skip": (*RUNNING, "paused"),
+    "abort": (*RUNNING, "paused"),
+}
 
 
 class LifeSign(Struct, frozen=True):
@@ -24,6 +33,13 @@ class LifeSign(Struct, frozen=True):
             return max(now.tick - self.tick, by_date)
         # It has been at least as long as the computer is up. A date that says less is wrong.
         return by_date if by_date >= now.tick else None
+
+
+class Row(NamedTuple):
+    time: int
+    step: int
+    state: str
+    note: str
 
 
 class Announcement(Struct, frozen=True):

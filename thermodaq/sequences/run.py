@@ -1,37 +1,27 @@
 """One sequence at work: rows, outcomes and requests in; rows and orders out. No I/O, no clock."""
 
-from typing import NamedTuple
-
 from thermodaq.core.block import Block
 from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.times import BEGINNING, span
 from thermodaq.drivers.setpoints import Outcome
+from thermodaq.sequences import wording
 from thermodaq.sequences.plan import SequencePlan
 from thermodaq.sequences.presence import Presence
-from thermodaq.sequences.progress import ENDING, IDLE, RUNNING, Announcement, Progress
+from thermodaq.sequences.progress import (
+    ALLOWED_IN,
+    ENDING,
+    IDLE,
+    RUNNING,
+    Announcement,
+    Progress,
+    Row,
+)
 from thermodaq.sequences.settling import Measuring, Moment, Settling, readings_of
-from thermodaq.sequences.steering import Known, Steering
+from thermodaq.sequences.steering import Known, Order, Steering
 
 STALL = 15.0  # seconds between two ticks after which nothing is known of the time between
 MOST_NOTICES = 50
-
-
-class Row(NamedTuple):
-    time: int
-    step: int
-    state: str
-    note: str
-
-
-class Order(NamedTuple):
-    """A command that is due. It is sent only after the progress has been committed."""
-
-    setpoint: str
-    value: float
-    why: str
-    expected: tuple[float, float] | None
-    to_safety: bool
 
 
 class Run:
@@ -80,14 +70,7 @@ class Run:
     def request(self, action: str, who: str) -> None:
         """Start, pause, resume, skip or abort."""
         progress, state = self.progress, self.progress.state
-        allowed = {
-            "start": IDLE,
-            "pause": RUNNING,
-            "resume": ("paused",),
-            "skip": (*RUNNING, "paused"),
-            "abort": (*RUNNING, "paused"),
-        }
-        if state not in allowed.get(action, ()):
+        if state not in ALLOWED_IN.get(action, ()):
             raise UserError(f"cannot {action} {self.plan.name}: it is {state}")
         if action == "start":
             self._start(who)
@@ -119,7 +102,8 @@ class Run:
         if self.progress.state in (*RUNNING, "paused"):
             self._end("aborting", reason)
             if self.plan.safe_values():
-                self._notify("aborting", f"is aborted {self._where()}: {reason}")
+                where = wording.where(self.plan, self.progress)
+                self._notify("aborting", f"is aborted {where}: {reason}")
 
     def feed(self, block: Block) -> None:
         rows, state = block.rows, self.progress.state
@@ -280,19 +264,12 @@ class Run:
             self._stall(f"{order.setpoint} could not be set: {outcome.detail}")
 
     def awaited(self) -> str:
-        state, measuring, measure = self.progress.state, self.measuring, self.plan.measure
+        state = self.progress.state
         if state == "setting" or state in ENDING:
-            return ", ".join(self.pending()) + " to be confirmed" if self.pending() else ""
+            return wording.awaited_in_setting(self.pending())
         if state == "settling":
-            names = [str(s.criterion.source) for s in self.settling if not s.settled]
-            return f"{', '.join(names)} to settle" if names else "the setpoints to read back"
-        if measuring is None:
-            return ""
-        if measuring.start is None:
-            return f"a row of {measure.of} that begins after settling"
-        if measure.rows is not None:
-            return f"{measure.rows} rows of {measure.of}, of which {measuring.count} have come"
-        return f"the end of {span(measure.duration or 0)} of measuring"
+            return wording.awaited_in_settling(self.settling)
+        return wording.awaited_in_measuring(self.plan, self.measuring) if self.measuring else ""
 
     def _enter(self, state: str, note: str = "", time: int | None = None) -> None:
         progress = self.progress
@@ -325,9 +302,7 @@ class Run:
             self.progress.step += 1
             self._enter("setting")
             return
-        skipped = ", ".join(map(str, self.progress.skipped[:100]))
-        note = f"{self.progress.measured} of {len(self.plan.steps)} steps were measured"
-        self._end("finishing", f"{note}; skipped: {skipped}" if skipped else note)
+        self._end("finishing", wording.tally(self.plan, self.progress))
 
     def _take_over(self) -> None:
         for steering in self.steering.values():
@@ -338,20 +313,12 @@ class Run:
         self._enter(state, note)
 
     def _conclude(self) -> None:
-        progress, safe = self.progress, self.plan.shown(self.plan.safe_values())
+        progress = self.progress
         if any(steering.in_flight for steering in self.steering.values()):
             return
         self._enter(ENDING[progress.state], progress.note)
         progress.setpoints = {}
-        what = "has finished" if progress.state == "finished" else f"was aborted {self._where()}"
-        fates = [
-            f"{name} is confirmed at {safe[name]}" if name in safe else f"{name} has no safe value"
-            for name in self.steering
-        ]
-        self._notify(progress.state, f"{what}: {progress.note.rstrip('.')}. {'; '.join(fates)}")
-
-    def _where(self) -> str:
-        return f"at step {self.progress.step} of {len(self.plan.steps)}"
+        self._notify(progress.state, wording.ending(self.plan, progress))
 
     def _notify(self, event: str, text: str) -> None:
         notice = Announcement(event, f"{self.plan.name} {text.rstrip('.')}.")

@@ -21,9 +21,10 @@ from thermodaq.host import clocks
 from thermodaq.sequences.client import ACTIONS
 from thermodaq.sequences.guarding import AlertState, objection, past_objection
 from thermodaq.sequences.plan import CHANNELS, SequencePlan
-from thermodaq.sequences.progress import IDLE, LifeSign, Progress
-from thermodaq.sequences.run import Order, Row, Run
+from thermodaq.sequences.progress import IDLE, LifeSign, Progress, Row
+from thermodaq.sequences.run import Run
 from thermodaq.sequences.settling import Moment
+from thermodaq.sequences.steering import Order
 from thermodaq.sequences.view import report_health, view_of
 
 TURN = 0.05  # the least seconds between two looks at streams that are up to date

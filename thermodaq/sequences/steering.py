@@ -1,6 +1,6 @@
 """Bring one setpoint to a value, and notice if it leaves it. No I/O and no clock."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -20,6 +20,16 @@ class Known(Struct):
     reached: float | None = None  # the target that this is, before the instrument's rounding
     tried: float | None = None  # a value that it may have been given since
     original: float | None = None  # from before the sequence started
+
+
+class Order(NamedTuple):
+    """A command that is due. It is sent only after the progress has been committed."""
+
+    setpoint: str
+    value: float
+    why: str
+    expected: tuple[float, float] | None
+    to_safety: bool
 
 
 class Steering:
