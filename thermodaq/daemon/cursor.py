@@ -18,6 +18,7 @@ from thermodaq.journal.segment import last_time
 
 QUEUED_BYTES = 4 * 2**20
 QUEUED_BLOCKS = 2_000
+MANY_ROWS = 5_000
 SILENCE = 2.0  # seconds without a message, after which the journal is polled
 POLL = 0.5
 OPEN_READERS = 64  # in one process. Each takes three of the usual 1,024 open files
@@ -150,15 +151,21 @@ class Follower:
     def __init__(self, cursors: dict[str, Cursor], release: Callable[["Follower"], None]) -> None:
         self.cursors = cursors
         self._release = release
-        self._arrived = asyncio.Event()
+        self._arrived, self._piled_up = asyncio.Event(), asyncio.Event()
+        self._rows_offered = 0  # since the last `read`
 
     def offer(self, packed: PackedBlock, size: int) -> None:
         if cursor := self.cursors.get(packed.stream):
             cursor.offer(packed, size)
             self._arrived.set()
+            self._rows_offered += packed.count
+            if self._rows_offered > MANY_ROWS:
+                self._piled_up.set()
 
     def read(self, limit: int = BATCH_ROWS) -> Iterator[Block]:
         """The next block of each stream that has one."""
+        self._rows_offered = 0
+        self._piled_up.clear()
         return filter(None, (cursor.read(limit) for cursor in self.cursors.values()))
 
     async def wait(self, longest: float = SILENCE) -> None:
@@ -166,6 +173,10 @@ class Follower:
         due = min((cursor.poll_at for cursor in self.cursors.values()), default=math.inf)
         pause = due - time.monotonic()  # it has passed if a cursor is not being read just now
         await sleep_until_woken(self._arrived, min(pause if pause > 0 else POLL, longest))
+
+    async def linger(self, seconds: float) -> None:
+        """Let rows gather for this long, or until they are many."""
+        await sleep_until_woken(self._piled_up, seconds)
 
     @property
     def backlog(self) -> int:

@@ -12,7 +12,7 @@ from thermodaq.core.plan import InfluxPlan
 from thermodaq.core.times import BEGINNING
 from thermodaq.core.waiting import until_next
 from thermodaq.daemon.context import Context
-from thermodaq.daemon.cursor import Follower
+from thermodaq.daemon.cursor import MANY_ROWS, Follower
 from thermodaq.influx import lines
 from thermodaq.influx.delivery import BATCH_BYTES, Delivery
 from thermodaq.influx.places import Places
@@ -21,7 +21,7 @@ from thermodaq.influx.server import Server, Unavailable
 NAME = "influxdb"
 FAREWELL = 1.5  # seconds for the last rows when told to stop; the rest wait in the journal
 LINGER = 1.0  # seconds between small batches
-BUSY_ROWS, BRIEF = 5_000, 0.02  # after a batch of that many, the next is not waited for so long
+BRIEF = 0.02  # after a batch of many rows, the next is not waited for so long
 SAVE_EVERY = 10.0  # lines sent since then are sent again after a crash, which changes nothing
 REFUSAL_SHOWN = 600.0  # seconds
 LONGEST_DELAY, LONGEST_RETRY_AFTER = 10.0, 3600.0
@@ -86,7 +86,7 @@ class _Sink:
                     await sending
                 sending = tasks.create_task(self._deliver(batch, rows, reached))
                 if len(batch) < BATCH_BYTES:
-                    await asyncio.sleep(BRIEF if rows > BUSY_ROWS else until_next(LINGER, 0.25))
+                    await follower.linger(BRIEF if rows > MANY_ROWS else until_next(LINGER, 0.25))
                 await asyncio.sleep(0)
 
     async def _gather(self, follower: Follower) -> tuple[bytes, int, dict[str, int]]:
