@@ -119,7 +119,6 @@ def test_a_revision_shares_sealed_segments_and_outlives_their_first_name(store):
 
 
 def test_a_remembered_listing_sees_the_folder_change(store, monkeypatch):
-    monkeypatch.setattr(segment, "_WORTH_REMEMBERING", 1)
     monkeypatch.setattr(segment, "_COARSEST_MTIME", 0.05)
     folder, listed = store.folder("dmm"), []
     monkeypatch.setattr(os, "listdir", lambda path, real=os.listdir: listed.append(1) or real(path))

@@ -22,7 +22,6 @@ BLOCK_BYTES = 2**20  # larger frames are split, so that any block fits in a bus 
 PAGE, LARGE_PAGE = 4096, 32_768  # a commit writes whole pages, each with its own system calls
 _NAME = re.compile(r"(\d{19})-(\d{12,})\.(open|sealed)\.db")
 _COARSEST_MTIME = 2.0  # seconds in which a folder can change twice and keep its time
-_WORTH_REMEMBERING = 100  # segments
 _SCHEMA = """
 CREATE TABLE blocks (last_time INTEGER PRIMARY KEY, crc INTEGER, data BLOB);
 CREATE TABLE meta (key TEXT PRIMARY KEY, crc INTEGER, data BLOB);
@@ -139,7 +138,7 @@ _listings: dict[Path, _Listing] = {}
 def list_segments(folder: Path) -> tuple[Segment, ...]:
     """In order. While a segment exists in both forms, the sealed one stands for it.
 
-    A long list is kept until its folder changes, so that an old journal costs no more to watch.
+    It is kept until its folder changes, so that an old or large journal costs little to watch.
     """
     try:
         status, now = folder.stat(), time.monotonic()
@@ -158,7 +157,7 @@ def list_segments(folder: Path) -> tuple[Segment, ...]:
         segments = known.segments
     else:
         segments = _parse(folder, names, known.segments if known else ())
-    if len(segments) >= _WORTH_REMEMBERING and dates_its_changes(folder):
+    if dates_its_changes(folder):
         _listings[folder] = _Listing(stamp, first_seen, now, names, segments)
     return segments
 
