@@ -148,3 +148,22 @@ def test_a_port_cannot_be_in_two_processes(tmp_path):
 def test_check_suggests_sharing_to_a_large_lab(tmp_path, count, more, told):
     planned(tmp_path, "".join(instrument(f"tty{n}", f"d{n}") + more for n in range(count)))
     assert ('process = "NAME"' in invoke("check", tmp_path / "lab.toml").output) == told
+
+
+@pytest.mark.parametrize(
+    ("neighbour", "needed"),
+    [
+        (instrument("other", "other") + SHARED, False),
+        (unruly("users"), True),
+        (
+            '[instruments.room]\ndriver = "http"\nurl = "https://127.0.0.1/"\n'
+            f'channels.t = {{ unit = "degC", field = "t" }}\n{SHARED}',
+            True,
+        ),
+    ],
+    ids=["line", "a user's driver", "http"],
+)
+def test_a_process_goes_without_tls_only_if_all_its_drivers_do(tmp_path, neighbour, needed):
+    (tmp_path / "lab.toml").write_text(instrument("absent") + SHARED + neighbour)
+    (worker,) = (w for w in load(tmp_path / "lab.toml").workers if "dmm" in w.components)
+    assert worker.needs_tls == needed

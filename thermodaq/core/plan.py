@@ -166,3 +166,4 @@ class WorkerPlan(Struct, frozen=True):
     components: dict[str, str]  # the name and kind of each thing whose health it reports
     reads: tuple[str, ...] = ()  # it is also restarted when one of these is reprocessed
     parts: tuple[tuple[str, ...], ...] = ()  # groups of components that could each run alone
+    needs_tls: bool = True  # in its event loop

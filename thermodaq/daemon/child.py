@@ -134,9 +134,12 @@ class Child:
     async def _run_once(self) -> int:
         ours, theirs = socket_pair()
         reader, writer = await asyncio.open_connection(sock=ours)
+        module = "launch" if self.plan.needs_tls else "launch_without_tls"
         try:
             with theirs:
-                process = await processes.spawn("thermodaq.daemon.launch", self.plan.name, theirs)
+                process = await processes.spawn(
+                    f"thermodaq.daemon.{module}", self.plan.name, theirs
+                )
             self._process, self._writer, self._silence = process, writer, -START_ALLOWANCE
             if self._stopping.is_set():
                 processes.ask_to_stop(self._process)

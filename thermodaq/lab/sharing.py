@@ -13,6 +13,9 @@ PER_PORT, PER_STREAM = 8, 11  # at most; a stream's are the journal's, and one f
 MANY_PROCESSES = 20
 MEGABYTES_EACH = 20
 _ENTRY = "thermodaq.daemon.acquisition:run"
+_WITHOUT_TLS = tuple(
+    f"thermodaq.drivers.builtin.{module}" for module in ("line", "dma", "isco", "file", "manual")
+)
 
 Line = list[InstrumentPlan]  # the instruments of one port
 
@@ -62,7 +65,9 @@ def _worker(name: str, lines: list[Line], recipes: Mapping[str, str]) -> WorkerP
     settings = [(plan, recipes[plan.name]) for line in lines for plan in line]
     components = {plan.name: "instrument" for plan, _ in settings}
     parts = tuple(tuple(plan.name for plan in line) for line in lines)
-    return WorkerPlan(name, _ENTRY, settings, components, parts=parts if len(parts) > 1 else ())
+    parts = parts if len(parts) > 1 else ()
+    needs_tls = not all(plan.driver.startswith(_WITHOUT_TLS) for plan, _ in settings)
+    return WorkerPlan(name, _ENTRY, settings, components, parts=parts, needs_tls=needs_tls)
 
 
 def advice(workers: Sequence[WorkerPlan]) -> str | None:
