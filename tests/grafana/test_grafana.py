@@ -16,6 +16,7 @@ from tests.support.waiting import free_port
 from thermodaq.alerts import client
 from thermodaq.core.errors import UserError
 from thermodaq.influx import lines
+from thermodaq.journal.store import Store
 
 yaml = optional("yaml")
 JSONEncoder = optional("grafana_foundation_sdk.cog.encoder").JSONEncoder
@@ -114,6 +115,9 @@ def feed_by_demo(rig, folder, influx, last, *options):
             lab.wait_for(lambda event=event: wait_event(event), f"the alert's {event}")
             if event == "firing":
                 client.acknowledge(data, "high")
+    with Store(data).writer("alerts") as writer:  # a real one takes a second fault, and its grace
+        cells = {"alert": (["high"], "label"), "event": (["worse"], "label")}
+        writer.append(frame([time.time_ns()], **cells, text=(["It lost its values."], "text")))
     invoke("refill", data / "lab.toml")  # the last rows, which a stopping daemon keeps for later
     return data
 

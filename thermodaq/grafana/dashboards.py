@@ -11,7 +11,7 @@ from thermodaq.grafana.queries import Queries
 from thermodaq.web import layout
 
 SCHEMA = 42
-_MARKS = {"firing": "red", "acknowledged": "orange", "resolved": "green"}
+_MARKS = {"firing": "red", "worse": "purple", "acknowledged": "orange", "resolved": "green"}
 
 
 def uid_of(lab: str) -> str:
