@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.drivers.examples import DOCS, blocks, example_table
+from tests.drivers.examples import DOCS, blocks, example_table, tables
 from thermodaq.core.flags import Flag
 from thermodaq.drivers import profiles
 from thermodaq.drivers.testing import Bench, FakeInstrument
@@ -29,13 +29,13 @@ def module(tmp_path, monkeypatch):
 
 
 def test_the_examples_together_are_a_valid_lab(tmp_path):
-    examples = blocks("guides/instruments.md", "toml")
+    examples = tables()
     (tmp_path / "lab.toml").write_text("\n".join(examples))
     assert len(load(tmp_path / "lab.toml").instruments) >= len(examples) > 5
 
 
 def test_the_page_names_every_profile():
-    named = set(re.findall(r"`([\w-]+)`", (DOCS / "guides/instruments.md").read_text("utf-8")))
+    named = set(re.findall(r"`([\w-]+)`", (DOCS / "reference/profiles.md").read_text("utf-8")))
     assert profiles.shipped().keys() <= named
 
 

@@ -18,11 +18,11 @@ from thermodaq.processors.operations import METHODS, bracket, channels, expressi
 from thermodaq.processors.operations import interpolate as interpolation
 
 DOCS = Path(__file__).parents[3] / "docs"
-OPERATIONS, UNCERTAINTY = (
+OPERATIONS, *ON_UNCERTAINTY = (
     (DOCS / f"{n}.md").read_text("utf-8")
-    for n in ("reference/operations", "explanation/uncertainty")
+    for n in ("reference/operations", "guides/calibration", "explanation/uncertainty")
 )
-PAGES = OPERATIONS + UNCERTAINTY
+PAGES = OPERATIONS + "".join(ON_UNCERTAINTY)
 EXAMPLES = re.findall(r"```toml\n([^`]*)```\n\n((?:\|.*\n)+)", PAGES)
 
 
