@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.commands import invoke
 from tests.support.labs import COMMAND, stored, thermodaq
-from tests.support.processes import alive
+from tests.support.processes import WINDOWS, Signal, alive, send
 from tests.support.servers import Influx
 from tests.support.waiting import free_port, listening, wait_for
 from thermodaq.core.errors import UserError
@@ -35,11 +35,17 @@ class Demo:
 
         return wait_for(found, lambda: f"{pattern!r} in\n{self.output}", timeout)
 
-    def stop(self, send, data):
+    def press_ctrl_c(self):
+        if WINDOWS:
+            send(self.process.pid, Signal.SIGINT)
+        else:  # a terminal sends it to every process of the group
+            os.killpg(self.process.pid, signal.SIGINT)
+
+    def stop(self, ask, data):
         """Signal it, and check that it ends well and takes its processes along."""
         workers = {part.pid for part in control.status(data).components if part.pid}
         assert len(workers) > 3
-        send()
+        ask()
         assert self.process.wait(60) == 0, self.output
         assert "Traceback" not in self.output
         assert not list(filter(alive, workers))
@@ -77,7 +83,6 @@ def page(port):
         return reply.read().decode()
 
 
-@pytest.mark.posix("process groups")
 @pytest.mark.long
 def test_the_default_demo_measures_catches_a_drift_and_goes_on_in_a_second_run(tmp_path):
     data = tmp_path / "thermodaq-demo/viscometer"
@@ -88,9 +93,8 @@ def test_the_default_demo_measures_catches_a_drift_and_goes_on_in_a_second_run(t
         assert float(shown[1]) == pytest.approx(1.087, rel=0.003)
         assert "<html" in page(port)
         first.shows(r"ALERT firing: .*", timeout=150)
-        # A terminal sends Ctrl-C to every process of the group.
-        first.stop(lambda: os.killpg(first.process.pid, signal.SIGINT), data)
-    assert "thermodaq export viscosity --data thermodaq-demo/viscometer" in first.output
+        first.stop(first.press_ctrl_c, data)
+    assert f"thermodaq export viscosity --data {data.relative_to(tmp_path)}" in first.output
     alerts = stored(data, "alerts")
     fired = alerts[alerts.columns["event"].values == "firing"]
     assert list(fired.columns["alert"].values) == ["room.drift"]
@@ -105,7 +109,7 @@ def test_the_default_demo_measures_catches_a_drift_and_goes_on_in_a_second_run(t
             second.shows(rf"Page: +http://127\.0\.0\.1:{port}\n")
             assert "<html" in page(port)
             wait_for(lambda: len(influx.rows("SELECT * FROM viscosity")) >= len(before) + 6)
-            second.stop(second.process.terminate, data)
+            second.stop(lambda: send(second.process.pid, Signal.SIGTERM), data)
         delivered = [row["viscosity"] for row in influx.rows("SELECT * FROM viscosity")]
     assert delivered[: len(before)] == before.columns["viscosity"].values.tolist()
     assert delivered[len(before) :][:6] == pytest.approx([1.087] * 3 + [1.089] * 3, rel=0.003)

@@ -16,7 +16,7 @@ IDENTITY = b"HEWLETT-PACKARD,34401A,0,10-5-2\r\n"
 OHMS = 109.7346563 * 1.000135  # IEC 60751 at 25 degC, for this thermometer's R0
 
 
-@pytest.fixture(params=["pty", "tcp"])
+@pytest.fixture(params=[pytest.param("pty", marks=pytest.mark.posix("a pty")), "tcp"])
 def rig(request, tmp_path):
     with simulate("viscometer", tmp_path, tcp=request.param == "tcp") as simulation:
         yield simulation
@@ -155,6 +155,7 @@ def test_drift_moves_the_reading_at_its_rate_and_leaves_the_truth(rig):
         assert ohms(dmm) == pytest.approx(OHMS, abs=0.01)
 
 
+@pytest.mark.posix("a pty")
 def test_a_schedule_starts_and_ends_faults(tmp_path):
     started = time.monotonic()
     schedule = ["gauge unplug after=300ms", "dmm unplug duration=0.5", "counter unplug after=1h"]

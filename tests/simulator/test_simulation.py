@@ -1,6 +1,5 @@
 """The simulator as a user's test, or the command line, meets it."""
 
-import signal
 import socket
 import subprocess
 import tomllib
@@ -10,6 +9,7 @@ import pytest
 import serial
 
 from tests.support.labs import COMMAND, thermodaq
+from tests.support.processes import Signal, send
 from tests.support.waiting import wait_for
 from thermodaq.core.errors import UserError
 from thermodaq.simulator import control, simulate
@@ -28,7 +28,7 @@ def ask(port, command):
 def pressures(folder, seed):
     with (
         simulate("viscometer", folder, seed=seed) as rig,
-        serial.Serial(rig.ports["gauge"], timeout=60) as gauge,
+        serial.serial_for_url(rig.ports["gauge"], timeout=60) as gauge,
     ):
         return [ask(gauge, "*0100P3") for _ in range(10)]
 
@@ -53,11 +53,10 @@ def test_the_sucrose_solution_is_the_one_in_zavitsass_example():
     assert viscosity / 1.0016 - 1 == pytest.approx(2.9 * 0.4062 + 5.6 * 0.4062**2, abs=0.002)
 
 
-@pytest.mark.posix("a pty")
 def test_the_density_meter_hands_over_each_result_once(tmp_path):
     with (
         simulate("hydration", tmp_path) as rig,
-        serial.Serial(rig.ports["dma"], timeout=60) as dma,
+        serial.serial_for_url(rig.ports["dma"], timeout=60) as dma,
     ):
         commands = "finished", "getdatahead", "start", "finished", "getdata", "getdata"
         dma.write("\r".join([*commands, ""]).encode())
@@ -85,13 +84,12 @@ def test_a_lagging_quantity_sets_out_from_where_it_is():
     assert bath() == pytest.approx(9.6830, abs=1e-4)
 
 
-@pytest.mark.posix("a pty")
 def test_the_sinker_waits_for_intact_readings_at_any_speed(tmp_path):
     with (
         simulate("viscometer", tmp_path, speed=1e6) as rig,
-        serial.Serial(rig.ports["counter"], timeout=0.3) as counter,
-        serial.Serial(rig.ports["gauge"], timeout=60) as gauge,
-        serial.Serial(rig.ports["dmm"], timeout=60) as dmm,
+        serial.serial_for_url(rig.ports["counter"], timeout=0.3) as counter,
+        serial.serial_for_url(rig.ports["gauge"], timeout=60) as gauge,
+        serial.serial_for_url(rig.ports["dmm"], timeout=60) as dmm,
     ):
 
         def poll():
@@ -111,11 +109,10 @@ def test_the_sinker_waits_for_intact_readings_at_any_speed(tmp_path):
         assert [fall["viscosity"] for fall in rig.truth("viscosity")] == [1.087]
 
 
-@pytest.mark.posix("a pty")
 def test_the_counter_gives_up_and_is_interrupted_as_a_real_one_is(tmp_path):
     with (
         simulate("viscometer", tmp_path) as rig,
-        serial.Serial(rig.ports["counter"], timeout=60) as counter,
+        serial.serial_for_url(rig.ports["counter"], timeout=60) as counter,
     ):
         assert "53220A" in ask(counter, "CONF:TINT (@1),(@2)\nREAD?\n*IDN?")
         assert ask(counter, "SYST:TIM 0.01\nREAD?") == "+9.91000000000000E+037\n"
@@ -143,7 +140,7 @@ def test_a_folder_serves_one_simulator_and_one_rig(tmp_path):
     with simulate("viscometer", tmp_path) as rig:
         with pytest.raises(UserError, match="already running"), simulate("viscometer", tmp_path):
             pass
-        assert Path(rig.ports["dmm"]).exists()
+        assert (tmp_path / "ports/dmm").exists()
     with pytest.raises(UserError, match="another rig"), simulate("dsc", tmp_path):
         pass
     other = simulate("viscometer", tmp_path, sample="0.02462")
@@ -190,14 +187,13 @@ def test_the_control_channel_reaches_a_deep_folder_and_survives_nonsense(tmp_pat
         assert not Path(rig.ports["dmm"]).exists()
 
 
-@pytest.mark.posix("a pty")
 def test_simulate_and_inject_from_the_command_line(tmp_path):
     command = [*COMMAND, "simulate", "viscometer", "--folder", tmp_path, "--fault", "gauge garbage"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
             wait_for((tmp_path / "lab.toml").exists)
             instruments = tomllib.loads((tmp_path / "lab.toml").read_text())["instruments"]
-            with serial.Serial(instruments["gauge"]["port"], timeout=60) as gauge:
+            with serial.serial_for_url(instruments["gauge"]["port"], timeout=60) as gauge:
                 gauge.write(b"*0100UN\n")
                 assert not gauge.readline().isascii()
                 thermodaq("inject", tmp_path / "lab.toml", "gauge.pressure", "overload")
@@ -206,7 +202,7 @@ def test_simulate_and_inject_from_the_command_line(tmp_path):
             assert refused.returncode == 1
             assert "Did you mean 'gauge'" in refused.stderr
         finally:
-            process.send_signal(signal.SIGINT)
+            send(process.pid, Signal.SIGINT)
         assert instruments["dmm"]["port"] in process.stdout.read()
     assert process.returncode == 0
     assert not list(tmp_path.glob("ports/*"))

@@ -10,7 +10,7 @@ import numpy as np
 from tests.support.frames import numbers_of
 from tests.support.labs import Daemon, thermodaq
 from tests.support.meter import BATH, assert_calibrated, delivered, influxdb, instrument, meter
-from tests.support.processes import Signal, send
+from tests.support.processes import WINDOWS, Signal, send
 from tests.support.servers import Influx, Mosquitto
 from tests.support.waiting import free_port
 from thermodaq.core.flags import Flag
@@ -40,7 +40,10 @@ def run(folder, *, mqtt, faults, seed):
     """Returns a count of what was done and seen. Raises if a promise was broken."""
     with ExitStack() as stack:
         servers = {"influxd": stack.enter_context(Influx(folder / "influx"))}
-        meters = {name: stack.enter_context(meter(folder / name)) for name in ("dmm", "twin")}
+        meters = {
+            name: stack.enter_context(meter(None if WINDOWS else folder / name))
+            for name in ("dmm", "twin")
+        }
         config = f'[lab]\nhang_timeout = "3 s"\n[web]\nlisten = "127.0.0.1:{free_port()}"\n'
         config += influxdb(servers["influxd"].url) + PROCESSORS
         config += "".join(instrument(fake.port, name) for name, fake in meters.items())

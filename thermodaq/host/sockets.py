@@ -1,5 +1,6 @@
 """Sockets between the processes of one user on this computer, each named by a path."""
 
+import errno
 import os
 import socket
 import stat
@@ -19,6 +20,18 @@ if sys.platform == "win32":
     from thermodaq.host.windows.access import is_ours
     from thermodaq.host.windows.files import volume_of
 
+    _FIRST_SOCKET_ERROR = 10_000
+    # Windows' own sentences are long, and Wine has none.
+    _ERRORS = {
+        errno.EADDRINUSE: "Address already in use",
+        errno.EADDRNOTAVAIL: "Cannot assign requested address",
+        errno.ECONNABORTED: "Connection aborted",
+        errno.ECONNREFUSED: "Connection refused",
+        errno.ECONNRESET: "Connection reset by peer",
+        errno.EHOSTUNREACH: "No route to host",
+        errno.ENETUNREACH: "Network is unreachable",
+        errno.ETIMEDOUT: "Connection timed out",
+    }
     listening, connected = loopback.listening, loopback.connected
 
     def can_hold_sockets(folder: Path) -> bool:
@@ -34,7 +47,9 @@ if sys.platform == "win32":
         """It is allowed anyway, and SO_REUSEADDR would take a port that is in use."""
 
     def describe_error(number: int) -> str:
-        return ctypes.FormatError(number).rstrip(".")
+        if number < _FIRST_SOCKET_ERROR:
+            return os.strerror(number)
+        return _ERRORS.get(number) or ctypes.FormatError(number).rstrip(".")
 
 else:
 

@@ -17,6 +17,7 @@ from thermodaq.core import block
 from thermodaq.core.block import Block, PackedBlock
 from thermodaq.core.times import BEGINNING
 from thermodaq.host.files import dates_its_changes, delete, patiently, put_in_place
+from thermodaq.host.names import sqlite_uri
 
 BLOCK_BYTES = 2**20  # larger frames are split, so that any block fits in a bus message
 PAGE, LARGE_PAGE = 4096, 32_768  # a commit writes whole pages, each with its own system calls
@@ -87,7 +88,7 @@ class Segment:
         )
 
     def _connect(self, options: str) -> sqlite3.Connection:
-        uri = f"{self.path.absolute().as_uri()}?{options}"
+        uri = f"{sqlite_uri(self.path)}?{options}"
         db = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
         try:
             db.execute("PRAGMA writable_schema = ON")  # lets SQLite read a file that was cut short

@@ -13,7 +13,7 @@ from thermodaq.core.errors import UserError
 from thermodaq.core.section import Section
 from thermodaq.host import loops
 from thermodaq.host.console import quoted
-from thermodaq.host.sockets import allow_rebinding
+from thermodaq.host.sockets import allow_rebinding, describe_error
 from thermodaq.journal.store import Store
 from thermodaq.lab.site import read_influx
 from thermodaq.lab.stopping import Stopping
@@ -180,7 +180,9 @@ def _page_address(listen: str | None) -> str:
             probe.bind((parts[1].strip("[]"), int(parts[2])))
             return f"{parts[1]}:{probe.getsockname()[1]}"
     except OSError as error:
-        raise UserError(f"--listen: cannot serve on {listen}: {error.strerror}") from error
+        is_lookup = isinstance(error, socket.gaierror)
+        reason = describe_error(error.errno) if error.errno and not is_lookup else error.strerror
+        raise UserError(f"--listen: cannot serve on {listen}: {reason}") from error
 
 
 def _say(line: str) -> None:

@@ -21,7 +21,7 @@ Say = Callable[[str], None]
 
 def this_user() -> str:
     name = "somebody"
-    with suppress(OSError, KeyError):  # a container's user may have no name
+    with suppress(OSError, KeyError, ImportError):  # a container's or a service's has no name
         name = getpass.getuser()
     return f"{name.encode(errors='replace').decode()} at the command line"
 

@@ -63,7 +63,8 @@ async def serve(context: Context, plan: WebPlan, listener: socket.socket) -> Non
 
 
 def _application(context: Context, plan: WebPlan) -> web.Application:
-    files = {str(file.relative_to(STATIC)): file for file in STATIC.rglob("*") if file.is_file()}
+    found = filter(Path.is_file, STATIC.rglob("*"))
+    files = {file.relative_to(STATIC).as_posix(): file for file in found}
     guard = Guard(plan)
 
     def file(name: str, status: int = 200) -> web.Response:

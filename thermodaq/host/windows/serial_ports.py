@@ -22,6 +22,7 @@ _STALLED = 5.0  # seconds, beyond the time that the bytes need
 _CHUNK = 256
 _DRAIN = 1.0  # seconds for which closing waits for the last command to leave
 _ACCESS_DENIED, _SHARING_VIOLATION = 5, 32
+_FILE_ON_DISK = 1
 _LAST_PORT = 256
 _find_device = function("kernel32.QueryDosDeviceW", DWORD, LPCWSTR, LPWSTR, DWORD)
 
@@ -142,8 +143,13 @@ def touch_port(name: str) -> None:
     device = name if name.startswith("\\\\") else rf"\\.\{name}"
     access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
     try:
-        _winapi.CloseHandle(_winapi.CreateFile(device, access, 0, 0, _winapi.OPEN_EXISTING, 0, 0))
+        handle = _winapi.CreateFile(device, access, 0, 0, _winapi.OPEN_EXISTING, 0, 0)
     except OSError as error:
         if error.winerror in (_ACCESS_DENIED, _SHARING_VIOLATION):
             raise OSError(errno.EBUSY, "it is in use") from error
         raise
+    try:
+        if _winapi.GetFileType(handle) == _FILE_ON_DISK:
+            raise OSError(errno.ENOTTY, "it is not a serial port")
+    finally:
+        _winapi.CloseHandle(handle)

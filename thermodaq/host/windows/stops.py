@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from ctypes import POINTER, c_int, c_ssize_t, c_void_p
+from ctypes import POINTER, c_int, c_ssize_t, c_uint64, c_void_p
 from ctypes.wintypes import BOOL, DWORD, HANDLE, HWND, LPARAM, LPCWSTR, MSG, UINT, WPARAM
 
 assert sys.platform == "win32"
@@ -19,20 +19,32 @@ _CTRL_C, _CTRL_BREAK, _LOG_OFF = 0, 1, 5
 _WM_CLOSE, _WM_ENDSESSION = 0x10, 0x16
 _WINDOW_PROCEDURE = -4
 _SHUT_DOWN_FIRST = 0x3FF
+_QUERY = 0x1000  # PROCESS_QUERY_LIMITED_INFORMATION
 _LAST_WAIT = 30.0  # seconds; Windows itself may allow only five
 _ConsoleHandler = ctypes.WINFUNCTYPE(BOOL, DWORD)
 _WindowProcedure = ctypes.WINFUNCTYPE(c_ssize_t, HWND, UINT, WPARAM, LPARAM)
 _create_event = checked("kernel32.CreateEventW", HANDLE, c_void_p, BOOL, BOOL, LPCWSTR)
 _set_event = checked("kernel32.SetEvent", BOOL, HANDLE)
+_process_times = checked("kernel32.GetProcessTimes", BOOL, HANDLE, *[POINTER(c_uint64)] * 4)
 
 listeners: list[Callable[[], object]] = []  # the last is called, from another thread
+
+
+def _born(pid: int) -> int:
+    process, times = _winapi.OpenProcess(_QUERY, False, pid), [c_uint64() for _ in range(4)]
+    try:
+        _process_times(process, *times)
+    finally:
+        _winapi.CloseHandle(process)
+    return times[0].value
 
 
 class StopEvent:
     """Stands in for SIGTERM. Whichever side comes first creates it, so no request is missed."""
 
     def __init__(self, pid: int) -> None:
-        self._handle = _create_event(None, True, False, f"thermodaq-stop-{pid}")
+        # Ids are soon used again, and a request to an earlier process must not stop this one.
+        self._handle = _create_event(None, True, False, f"thermodaq-stop-{pid}-{_born(pid)}")
 
     def set(self) -> None:
         _set_event(self._handle)
