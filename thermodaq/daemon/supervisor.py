@@ -28,7 +28,7 @@ from thermodaq.daemon.messages import Reply, Request, pack, receive
 from thermodaq.daemon.monitor import HEALTH_CHANNELS, Monitor
 from thermodaq.daemon.recorder import Recorder
 from thermodaq.daemon.timekeeping import ClockWatch
-from thermodaq.host import sockets
+from thermodaq.host import memory, sockets
 
 TIDY_EVERY = 5.0
 EVENT_CHANNELS = {"component": LABEL, "level": LABEL, "kind": TEXT, "message": TEXT}
@@ -174,6 +174,7 @@ class Supervisor:
             disk.counters |= outcome.health.counters
             for event in outcome.events:
                 self.context.events.add(event)
+            memory.release_free_memory()
             await asyncio.sleep(TIDY_EVERY)
 
     def _needed(self) -> dict[str, int] | None:

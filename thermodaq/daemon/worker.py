@@ -1,6 +1,7 @@
 """The main program of every supervised process."""
 
 import asyncio
+import itertools
 import logging
 import os
 import socket
@@ -14,9 +15,10 @@ from thermodaq.core.health import Event
 from thermodaq.core.waiting import until_next
 from thermodaq.daemon.context import Context, LogToEvents, explain
 from thermodaq.daemon.messages import Beat, Leap, Reply, Request, Start, pack, receive
-from thermodaq.host import signals
+from thermodaq.host import memory, signals
 
 BEAT = 1.0  # seconds
+RELEASE_EVERY = 10  # beats
 
 
 class Worker:
@@ -41,9 +43,11 @@ class Worker:
             self._events.clear()
 
     async def keep_beating(self) -> None:
-        while True:
+        for beats in itertools.count(1):
             await asyncio.sleep(until_next(BEAT))
             self.beat()
+            if beats % RELEASE_EVERY == 0:
+                memory.release_free_memory()
 
     async def listen(self, reader: asyncio.StreamReader) -> None:
         while (message := await receive(reader)) is not None:
