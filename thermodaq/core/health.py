@@ -56,7 +56,8 @@ class Health(Struct):
     def set(self, state: State, cause: str = "", detail: str = "") -> None:
         """Say how the component's main work is going, in place of what `set` said before."""
         troubled = state in TROUBLED
-        self._show([c for c in self.conditions if c.held or (troubled and c.cause == cause)])
+        if self.conditions:
+            self._show([c for c in self.conditions if c.held or (troubled and c.cause == cause)])
         if troubled:
             self._put(Condition(cause, state, detail, held=self.condition(cause) in self._held()))
         elif not self.conditions:

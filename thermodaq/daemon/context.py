@@ -49,8 +49,7 @@ class Context:
         self.write_failures: dict[str, str] = {}  # per component, why the disk refuses it
         self.blocked: dict[str, Blockage] = {}  # per component
         self._ages, self._open_readers = Ages(), OpenReaders()
-        self._followers: list[Follower] = []
-        self._subscribed: set[str] = set()
+        self._followers: dict[str, list[Follower]] = {}  # of each stream that is subscribed to
 
     def settings(self, kind: type[T]) -> T:
         return msgspec.convert(self.plan.settings, kind)
@@ -110,11 +109,16 @@ class Context:
             stream: Cursor(self.store.reader(stream), after, health, self._open_readers)
             for stream, after in positions.items()
         }
-        self._followers.append(Follower(cursors, self._followers.remove))
-        for stream in cursors.keys() - self._subscribed:
-            self.bus.subscribe(stream)
-            self._subscribed.add(stream)
-        return self._followers[-1]
+        follower = Follower(cursors, self._release)
+        for stream in cursors:
+            if stream not in self._followers:
+                self.bus.subscribe(stream)
+            self._followers.setdefault(stream, []).append(follower)
+        return follower
+
+    def _release(self, follower: Follower) -> None:
+        for stream in follower.cursors:
+            self._followers[stream].remove(follower)
 
     def _receive(self, message: bytes) -> None:
         try:
@@ -124,7 +128,7 @@ class Context:
                 health.count("malformed messages")
             self.event(self.plan.name, "malformed", f"dropped a bus message: {error}", "warning")
             return
-        for follower in self._followers:
+        for follower in self._followers.get(packed.stream, ()):
             follower.offer(packed, len(message))
 
 
