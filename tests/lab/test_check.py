@@ -157,3 +157,11 @@ def test_a_stored_series_cannot_change_its_dimension(tmp_path):
     (tmp_path / "lab.toml").write_text(instrument("tty").replace("ohm", "V"))
     with pytest.raises(ConfigError, match="r already has stored rows"):
         load(tmp_path / "lab.toml")
+
+
+def test_a_bare_c_is_warned_of_since_it_is_no_temperature(tmp_path):
+    channels = 'channels = { t = "C", u = "degC" }'
+    (tmp_path / "lab.toml").write_text(f'[instruments.bath]\ndriver = "manual"\n{channels}')
+    assert load(tmp_path / "lab.toml").notes == [
+        'instruments.bath.channels.t: "C" means coulombs. For degrees, write "degC"'
+    ]

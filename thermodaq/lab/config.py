@@ -83,6 +83,16 @@ def load(path: str | Path) -> Lab:
     return lab
 
 
+def _mistaken_degrees(path: str, units: dict[str, str]) -> list[str]:
+    """Worth a warning before the first run, since a stored channel keeps its dimension."""
+    meanings = {"C": "coulombs", "F": "farads"}
+    return [
+        f'{path}.channels.{name}: "{unit}" means {meanings[unit]}. For degrees, write "deg{unit}"'
+        for name, unit in units.items()
+        if unit in meanings
+    ]
+
+
 class _Loader:
     def __init__(self, file: Path, root: Section) -> None:
         self.root = root
@@ -200,6 +210,7 @@ class _Loader:
                 self.broken.add(name)
                 continue
             wanted = {key: channel.unit for key, channel in plan.channels.items()}
+            lab.notes += _mistaken_degrees(table.path, wanted)
             settled = settled_units(wanted, self._stored(name), table, "channels")
             channels = {key: in_unit(plan.channels[key], unit) for key, unit in settled.items()}
             lab.instruments[name] = plan = replace(plan, channels=channels)
