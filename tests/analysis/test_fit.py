@@ -1,6 +1,7 @@
 """`thermodaq fit` and `calibrate`, against published constants and numpy's least squares."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
@@ -63,6 +64,14 @@ def test_each_isotherm_gives_zhangs_constants():
     }
     assert found[298.15] == pytest.approx([-4.4166, 2.1814, -0.2462], rel=0.003)
     assert found[353.15] == pytest.approx([-4.1575, 1.5411, -0.1348], rel=0.003)
+
+
+def test_a_derived_quantity_is_shown_with_its_uncertainty_and_unit(tmp_path):
+    x = np.linspace(0.1, 0.9, 9)
+    excess = x * (1 - x) * (-4 + 0.01 * np.cos(20 * x))
+    file = write(tmp_path, "x,value [cm^3/mol]", x, excess)
+    shown = invoke("fit", "redlich-kister", file, "--set", "numerator=0").stdout
+    assert re.search(r"reduced excess at x = 0: -(4\.00|3\.99)\d* ± 0\.00\d+ cm\^3/mol\n", shown)
 
 
 def test_too_few_points_are_told_and_spare_the_other_groups(tmp_path):

@@ -134,6 +134,8 @@ def _details(details: Any, indent: str = "") -> list[str]:
 
 
 def _brief(item: Any) -> str:
+    if isinstance(item, dict) and item.keys() == {"value", "u", "unit"}:
+        return rounded(**item)
     if isinstance(item, dict):
         return ", ".join(f"{name} = {_brief(part)}" for name, part in item.items())
     if isinstance(item, list | tuple | np.ndarray):
