@@ -91,7 +91,7 @@ def test_one_daemon_to_a_folder_and_no_orphan_after_sigkill(tmp_path):
 def test_a_worker_frozen_as_it_starts_does_not_outlive_the_supervisor(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import os, signal, sys\n"
-        "if 'thermodaq.daemon.launch' in sys.orig_argv:\n"
+        "if 'thermodaq.daemon.launch' in ' '.join(sys.orig_argv):\n"
         "    os.kill(os.getpid(), signal.SIGSTOP)\n"
     )
     with Daemon(tmp_path, instrument("absent"), {"PYTHONPATH": str(tmp_path)}) as lab:
