@@ -1,3 +1,7 @@
+import os
+import tempfile
+from pathlib import Path
+
 import pytest
 
 from tests.support.meter import meter
@@ -8,6 +12,8 @@ from tests.support.waiting import PATIENCE
 
 if WINDOWS:
     use_utf_8()
+    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):  # each process would compile numpy anew
+        os.environ["PYTHONPYCACHEPREFIX"] = str(Path(tempfile.gettempdir(), "thermodaq-bytecode"))
 
 
 @pytest.fixture

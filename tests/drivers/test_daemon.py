@@ -4,12 +4,14 @@ import contextlib
 import itertools
 import re
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
 import threading
 import tomllib
 import zipfile
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import numpy as np
@@ -111,6 +113,9 @@ def install_acme(folder):
         archive.writestr("acme.py", blocks("guides/drivers.md", "python")[0])
         for name, text in about.items():
             archive.writestr(f"acme-1.dist-info/{name}", text)
+    if WINDOWS and not find_spec("pip"):  # an embedded Python has none
+        shutil.unpack_archive(wheel, folder / "site", "zip")
+        return folder / "site"
     pip = [sys.executable, "-m", "pip", "--disable-pip-version-check", "install", "--no-index"]
     subprocess.run([*pip, "--target", folder / "site", wheel], check=True, capture_output=True)
     return folder / "site"

@@ -3,6 +3,7 @@
 import _winapi
 import ctypes
 import errno
+import os
 import select
 import socket
 import sys
@@ -132,11 +133,16 @@ def list_ports() -> list[Any]:
         described = {}
     else:
         described = {port.device: port for port in comports()}
-    target = ctypes.create_unicode_buffer(1024)
     names = (f"COM{number}" for number in range(1, _LAST_PORT + 1))
-    present = [name for name in names if _find_device(name, target, len(target))]
-    bare = [ListPortInfo(name, True) for name in present if name not in described]
+    bare = [ListPortInfo(name, True) for name in names if name not in described and _exists(name)]
     return [*described.values(), *bare]
+
+
+def _exists(name: str) -> bool:
+    """Wine denies a port that is linked in. No other is opened: that can reset its instrument."""
+    target = ctypes.create_unicode_buffer(1024)
+    is_known = _find_device(name, target, len(target))
+    return bool(is_known) or os.path.exists(rf"\\.\{name}")  # noqa: PTH110, as Path adds a slash
 
 
 def touch_port(name: str) -> None:
