@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shlex
+import signal
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +16,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 import zmq
 
@@ -27,6 +29,7 @@ from tests.web.browser import chromium, expect, visit
 from thermodaq.core.flags import Flag
 from thermodaq.daemon.messages import Request, pack
 from thermodaq.host import loopback
+from thermodaq.simulator.rig import rig_names
 
 PYTHON = shlex.split(os.environ["WINE_PYTHON"])
 PORT = Path(os.environ["WINEPREFIX"], "dosdevices", "com40")
@@ -175,3 +178,21 @@ def test_the_page_is_live_and_the_sockets_need_their_secrets(tmp_path, dmm):
                 assert admitted.poll(60_000)
                 admitted.recv()
             assert not any(stranger.poll(0) for stranger in strangers)
+
+
+@pytest.mark.parametrize("rig", rig_names())
+def test_a_demo_gives_results_and_ctrl_c_stops_it_in_order(tmp_path, rig):
+    log, data = tmp_path / "out.log", tmp_path / "data"
+    run = [*PYTHON, "-m", "thermodaq", "demo", rig, f"--data=Z:{data}", "--listen=127.0.0.1:0"]
+    with (
+        log.open("wb") as output,
+        subprocess.Popen([*run, "--duration=500"], stdout=output, stderr=output) as process,
+    ):
+        result = wait_for(lambda: re.search(r"Z  .*±.*", log.read_text()), log.read_text, 500)
+        print(result[0])
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
+        next(each for each in family if each.name() == "python.exe").send_signal(signal.SIGINT)
+        process.wait(90)
+    assert "Stopped." in log.read_text()
+    assert "Traceback" not in log.read_text()
+    thermodaq("verify", data)

@@ -10,6 +10,7 @@ import thermodaq
 from docs.generate import pages
 from tests.support.commands import invoke
 from tests.support.meter import BATH, backlog, instrument
+from tests.support.packages import need_package
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -75,6 +76,7 @@ def test_the_flags_are_as_listed():
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch):
+    need_package("pandas")
     monkeypatch.chdir(tmp_path)
     backlog(tmp_path / "data", 5)
     (tmp_path / "lab.toml").write_text(instrument("absent") + BATH)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.commands import COMMAND, invoke, rows_of
-from tests.support.packages import optional
+from tests.support.packages import need_package, optional
 from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Column, Error, Frame
@@ -95,6 +95,7 @@ def test_a_closed_pipe_is_quiet(store):
 
 
 def test_parquet_keeps_units_nulls_and_nanoseconds(store, tmp_path):
+    need_package("pyarrow")
     invoke("export", "bath", "--data", store.path, "--output", tmp_path / "bath.parquet")
     table = parquet.read_table(tmp_path / "bath.parquet")
     assert table["t"].to_pylist() == [20.5, None, 21.0]
@@ -105,6 +106,7 @@ def test_parquet_keeps_units_nulls_and_nanoseconds(store, tmp_path):
 
 
 def test_a_stream_as_a_dataframe(store):
+    need_package("pandas")
     table = read_dataframe(store.path, "bath", start="2026-03-01T00:00:01Z")
     assert list(table.columns) == ["t", "u_t", "flag_t", "x", "flag_x", "note", "flag_note"]
     assert table.index[0].isoformat() == "2026-03-01T00:00:01+00:00"

@@ -1,6 +1,8 @@
 """VISA and PyMeasure, through pyvisa-py."""
 
 import importlib
+import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,12 +17,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:It is not known whether:FutureWa
 
 
 @pytest.fixture
-def port_listing():
+def port_listing(monkeypatch):
     need_package("pymeasure")
     try:
         importlib.import_module("serial.tools.list_ports")
-    except AttributeError:
-        pytest.skip("PyMeasure imports pyserial's listing of ports, which Wine 8 cannot load")
+    except AttributeError:  # PyMeasure imports it, and Wine 8 lacks a function that it binds
+        monkeypatch.setitem(sys.modules, "serial.tools.list_ports", SimpleNamespace(comports=list))
 
 
 @pytest.fixture(autouse=True)
