@@ -3,7 +3,6 @@
 import asyncio
 import copy
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import monotonic
 from typing import Any, Self
@@ -11,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thermodaq.core.blocking import Caller
 from thermodaq.core.clock import DRIFT, FLAGGED
 from thermodaq.core.flags import Flag
 from thermodaq.core.frame import Frame, Ints
@@ -67,7 +67,7 @@ class Recorder:
         self._wake = asyncio.Event()
         self._waiters: list[asyncio.Future[None]] = []
         # Waiting for the disk in a thread keeps it out of the next reading's timestamp.
-        self._disk = ThreadPoolExecutor(1)
+        self._disk = Caller()
 
     def add(self, reading: Mapping[str, Value], time: int | None = None) -> None:
         building.check_names(self._channels, reading)
@@ -204,7 +204,7 @@ class Recorder:
                 self._writer.append, rows, watermark=self.floor, recipe=self._recipe, saved=saved
             )
             try:
-                messages = await asyncio.get_running_loop().run_in_executor(self._disk, append)
+                messages = await self._disk.call(append)
             except WRITE_ERRORS as error:
                 self._frames.insert(0, raw)
                 self._note_failure(str(error))
@@ -263,5 +263,4 @@ class Recorder:
             if self._uncommitted:
                 self.event("disk", f"stopped with {self._uncommitted} rows unsaved", "error")
         finally:
-            self._disk.shutdown()
-            self._writer.close()
+            self._disk.finish(self._writer.close, wait=True)

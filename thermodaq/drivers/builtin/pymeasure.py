@@ -9,12 +9,12 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from thermodaq.core.blocking import Caller
 from thermodaq.core.errors import UserError, suggest
 from thermodaq.drivers.driver import Driver
 from thermodaq.drivers.faults import LinkLost
 from thermodaq.drivers.link.exchange import QUIET
 from thermodaq.drivers.readings import Reading
-from thermodaq.drivers.transports.blocking import Caller
 
 if TYPE_CHECKING:
     from thermodaq.core.section import Section

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import pyvisa
 from pyvisa import constants
 
+from thermodaq.core.blocking import Caller
 from thermodaq.drivers.faults import LinkLost
-from thermodaq.drivers.transports.blocking import Caller
 from thermodaq.drivers.transports.wire import CHUNK, CONNECT_TIMEOUT, MAX_BUFFER, Wire
 
 T = TypeVar("T")
