@@ -33,6 +33,7 @@ from thermodaq.simulator.rig import rig_names
 
 PYTHON = shlex.split(os.environ["WINE_PYTHON"])
 PORT = Path(os.environ["WINEPREFIX"], "dosdevices", "com40")
+RESULT = re.compile(r"Z  (?!\w+: step ).*±.*")  # and not a sequence's progress
 SHUT_DOWN = """
 import ctypes, sys
 user32 = ctypes.windll.user32
@@ -40,7 +41,7 @@ window = user32.FindWindowW(None, f"thermodaq {sys.argv[1]}")
 assert user32.SendMessageW(window, 0x11, 0, 0)  # WM_QUERYENDSESSION
 user32.SendMessageW(window, 0x16, 1, 0)  # WM_ENDSESSION
 """
-# Linux cannot read a journal that Wine is writing, since their locks do not meet.
+# Read from Wine, whose locks on a live journal Linux need not honour.
 COUNT = """
 import sys, thermodaq.journal.store as journal
 with journal.Store(sys.argv[1]).reader(sys.argv[2]) as reader:
@@ -188,7 +189,7 @@ def test_a_demo_gives_results_and_ctrl_c_stops_it_in_order(tmp_path, rig):
         log.open("wb") as output,
         subprocess.Popen([*run, "--duration=500"], stdout=output, stderr=output) as process,
     ):
-        result = wait_for(lambda: re.search(r"Z  .*±.*", log.read_text()), log.read_text, 500)
+        result = wait_for(lambda: RESULT.search(log.read_text()), log.read_text, 500)
         print(result[0])
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
         next(each for each in family if each.name() == "python.exe").send_signal(signal.SIGINT)
