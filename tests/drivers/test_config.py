@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from tests.drivers.tables import meter, streamer
+from tests.support.packages import need_package
 from thermodaq.core import state
 from thermodaq.core.errors import ConfigError, UserError
 from thermodaq.drivers import Driver, Rows
@@ -46,6 +47,8 @@ USUAL = {
     ],
 )
 def test_a_mistake_is_named_at_its_key(table, message):
+    if "VISA cannot" in message:
+        need_package("pyvisa")
     with pytest.raises(ConfigError, match=message):
         plan(table)
 

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests.drivers.examples import DOCS, blocks, example_table, tables
+from tests.support.packages import need_package
 from thermodaq.core.flags import Flag
 from thermodaq.drivers import profiles
 from thermodaq.drivers.testing import Bench, FakeInstrument
@@ -29,6 +30,8 @@ def module(tmp_path, monkeypatch):
 
 
 def test_the_examples_together_are_a_valid_lab(tmp_path):
+    need_package("pymeasure")
+    need_package("pyvisa")
     examples = tables()
     (tmp_path / "lab.toml").write_text("\n".join(examples))
     assert len(load(tmp_path / "lab.toml").instruments) >= len(examples) > 5

@@ -33,7 +33,7 @@ from thermodaq.simulator.rig import rig_names
 
 PYTHON = shlex.split(os.environ["WINE_PYTHON"])
 PORT = Path(os.environ["WINEPREFIX"], "dosdevices", "com40")
-RESULT = re.compile(r"Z  (?!\w+: step ).*±.*")  # and not a sequence's progress
+RESULT = re.compile(r"Z  (?!.* state ').*±.*")  # and not a sequence's progress
 SHUT_DOWN = """
 import ctypes, sys
 user32 = ctypes.windll.user32

@@ -1,11 +1,15 @@
 """The smallest real lab: a meter whose readings are numbered, and a Pt100 calibration."""
 
 import itertools
+import select
+import threading
+from contextlib import suppress
 
 import numpy as np
 
 from tests.support.frames import numbered, pt100, resistance
 from tests.support.labs import stored
+from tests.support.processes import WINDOWS
 from thermodaq.drivers.testing import FakeInstrument
 from thermodaq.journal.store import Store
 
@@ -17,9 +21,27 @@ params = { r0 = { value = "100 ohm", u = "2 mohm" } }
 """
 
 
+class _Yielding(FakeInstrument):
+    """Wine may leave a killed process's connection open, so a client that waits takes over."""
+
+    def _serve(self):
+        threading.Thread(target=self._drop_stale_clients, daemon=True).start()
+        super()._serve()
+
+    def _drop_stale_clients(self):
+        blocking = None
+        with suppress(OSError, ValueError):  # it has been closed
+            while not self._stop.wait(1):
+                line = self._line if select.select([self._server], [], [], 0)[0] else None
+                if line is not None and line is blocking:
+                    self._resources.callback(line.close)
+                    self._line = None
+                blocking = line
+
+
 def meter(pty=None):
-    numbers = itertools.count()
-    return FakeInstrument(lambda _: repr(resistance(next(numbers))), pty=pty)
+    numbers, kind = itertools.count(), _Yielding if WINDOWS else FakeInstrument
+    return kind(lambda _: repr(resistance(next(numbers))), pty=pty)
 
 
 def instrument(port, name="dmm", every="20 ms"):
