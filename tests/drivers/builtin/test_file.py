@@ -2,13 +2,15 @@
 
 import os
 import shutil
+import threading
 
 import pytest
 
 from thermodaq.core import state
 from thermodaq.core.flags import Flag
-from thermodaq.drivers.builtin.file import following
+from thermodaq.drivers.builtin.file import following, reading
 from thermodaq.drivers.testing import Bench
+from thermodaq.host import foreign_files
 from thermodaq.host.files import patiently
 
 HEADER = "T [degC],Heat flow [mW]\n"
@@ -105,6 +107,54 @@ def test_a_file_caught_while_being_saved_again_gives_only_its_new_rows(tmp_path,
         flows(bench, 50)
         append(path, lines(6, 7, 8, 9))
         assert flows(bench, 9) == [*range(1, 9), 50, 9]
+
+
+def interrupt_a_read(monkeypatch, number, before, after=lambda: None):
+    """Have the file's own program act around one of the driver's reads."""
+    reads = []
+
+    def read_at(file, size, offset):
+        reads.append(offset)
+        if len(reads) != number:
+            return foreign_files.read_at(file, size, offset)
+        before()
+        data = foreign_files.read_at(file, size, offset)
+        after()
+        return data
+
+    for module in (following, reading):
+        monkeypatch.setattr(module, "read_at", read_at)
+
+
+@pytest.mark.parametrize("number", range(1, 15))  # each read that it makes
+def test_a_file_that_is_empty_for_just_one_read_repeats_nothing(tmp_path, monkeypatch, number):
+    path = tmp_path / "run.csv"
+    path.write_text(HEADER + lines(1, 2))
+    with follow(path) as first:
+        first.rows(2)
+    append(path, lines(3))
+    saved = threading.Event()
+
+    def save_again():
+        path.write_text(HEADER + lines(1, 2, 3, 4))
+        saved.set()
+
+    interrupt_a_read(monkeypatch, number, lambda: path.write_text(""), save_again)
+    with follow(path, first) as second:
+        second.until(saved.is_set)
+        append(path, lines(5))
+        assert flows(second, 5) == [3, 4, 5]
+
+
+@pytest.mark.parametrize("number", range(1, 13))
+def test_a_file_that_is_overwritten_between_two_reads_is_read_from_its_start(
+    tmp_path, monkeypatch, number
+):
+    path = tmp_path / "run.csv"
+    path.write_text(HEADER + lines(1, 2))
+    interrupt_a_read(monkeypatch, number, lambda: path.write_text(HEADER + lines(6, 7, 8)))
+    with follow(path) as bench:
+        assert flows(bench, 8) in ([6, 7, 8], [1, 2, 6, 7, 8])
 
 
 def test_a_dated_file_saved_again_under_another_preamble_is_not_repeated(tmp_path):

@@ -4,6 +4,7 @@ A place is tied to a file's content rather than its name: it holds checksums of 
 last bytes read, and belongs to whichever file still has those bytes.
 """
 
+import errno
 import fnmatch
 import os
 import time
@@ -17,12 +18,27 @@ from msgspec import Struct
 
 from thermodaq.core.errors import UserError
 from thermodaq.core.times import BEGINNING
-from thermodaq.host.foreign_files import open_foreign, read_at
+from thermodaq.host.foreign_files import InUse, open_foreign, read_at
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 MAX_FILES = 5000
 CHECKED = 4096  # bytes at each end of what was read
 REWRITE = 5.0  # seconds for which a file that has shrunk may be in the middle of being saved again
+
+
+class BeingRewritten(InUse):
+    """The file changed between two reads, so nothing may be concluded from them."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(errno.EBUSY, "it is being rewritten", str(file.name))
+
+
+def _checksum(file: BinaryIO, size: int, start: int) -> int:
+    """Of bytes that the file was just seen to have."""
+    data = read_at(file, size, start)
+    if len(data) < size:
+        raise BeingRewritten(file)
+    return zlib.crc32(data)
 
 
 class FileMark(Struct, array_like=True):
@@ -45,14 +61,12 @@ class FileMark(Struct, array_like=True):
 
     def _checksums(self, file: BinaryIO) -> tuple[int, int]:
         size = min(self.offset, CHECKED)
-        ends = (read_at(file, size, start) for start in (0, self.offset - size))
-        head, tail = map(zlib.crc32, ends)
-        return head, tail
+        return _checksum(file, size, 0), _checksum(file, size, self.offset - size)
 
     def advance(self, file: BinaryIO, offset: int, header: int) -> None:
         if not self.table or not self.opening:
             self.opening = min(offset, header + 16)
-            self.opening_sum = zlib.crc32(read_at(file, self.opening, 0))
+            self.opening_sum = _checksum(file, self.opening, 0)
         self.offset = offset
         self.head, self.tail = self._checksums(file)
 

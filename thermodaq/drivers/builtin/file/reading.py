@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from thermodaq.core.errors import UserError
 from thermodaq.drivers.builtin.file.delivery import RowHandover
-from thermodaq.drivers.builtin.file.following import FileMark, Found
+from thermodaq.drivers.builtin.file.following import BeingRewritten, FileMark, Found
 from thermodaq.drivers.builtin.file.options import Options
 from thermodaq.drivers.faults import BadReply
 from thermodaq.drivers.intake import Intake
@@ -34,6 +34,7 @@ class TextReading:
         self.delivery = RowHandover(keys, intake, place)
         self.scanner = Scanner(keys.hints, self._tell)
         self._header = 0  # the length of what precedes the first row
+        self._piece = 0, b""  # the latest bytes that were scanned, after their offset
 
     def _tell(self, message: str) -> None:
         if self.scanner.offset >= self.place.offset:
@@ -47,6 +48,7 @@ class TextReading:
         while time.monotonic() < deadline and self.place.fits(file):
             before = scanner.offset
             data = read_at(file, size, before)
+            self._piece = before, data
             batches, refusal = [], None
             try:
                 for rows in scanner.feed(data, final=complete and before + len(data) == found.size):
@@ -108,6 +110,10 @@ class TextReading:
         offset = max(self.scanner.offset_of(line), place.offset)
         self._header = self._header or offset
         place.advance(file, offset, self._header)
+        start, data = self._piece
+        scanned = data[: offset - start]
+        if read_at(file, len(scanned), start) != scanned:  # the checksums are of other rows
+            raise BeingRewritten(file)
         place.line = max(line, place.line)
         place.cut = self.scanner.cut and offset == self.scanner.offset
         place.table = place.table or int(general is None or general.moved_on)
