@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import subprocess
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from thermodaq.core.errors import UserError
 from thermodaq.core.flags import Flag
 from thermodaq.core.sockets import socket_folder
 from thermodaq.daemon import control
-from thermodaq.journal.segment import list_segments
+from thermodaq.journal.segment import list_segments, read_head
 
 QUICK = '[lab]\nhang_timeout = "3 s"\n'
 
@@ -113,21 +114,30 @@ def test_systemd_hears_readiness_the_watchdog_and_the_stop(tmp_path, dmm):
         assert set(iter(lambda: systemd.recv(99), b"STOPPING=1")) <= {b"WATCHDOG=1"}
 
 
+@contextmanager
+def full_disk(pid, folder):
+    """Fail a process's writes to a stream part of the way through, until the block ends."""
+    segment, process = list_segments(folder)[-1], psutil.Process(pid)
+    with closing(segment.connect()) as reader:
+        # The limit is for each file. Without a read in progress, SQLite would get round it by
+        # moving its log into the database and starting the log again.
+        reader.execute("BEGIN")
+        read_head(reader)
+        process.rlimit(psutil.RLIMIT_FSIZE, (segment.files[1].stat().st_size + 50_001, -1))
+        yield
+        process.rlimit(psutil.RLIMIT_FSIZE, (-1, -1))
+
+
 @pytest.mark.posix("resource limits")
 def test_fault_24_a_disk_that_refuses_is_survived_without_a_restart(tmp_path, dmm):
     with Daemon(tmp_path, instrument(dmm.port) + BATH) as lab:
         lab.wait_rows("bath", 10)
         pids = [lab.wait_health(name, "ok").pid for name in ("bath", "dmm")]
-        for pid, name in zip(pids, ("bath", "dmm"), strict=True):
-            # A limit on file size fails a write part of the way through, as a full disk does.
-            log = list_segments(lab.data / "streams" / name / "r1")[-1].files[1]
-            psutil.Process(pid).rlimit(
-                psutil.RLIMIT_FSIZE, (min(log.stat().st_size + 50_001, 900_001), -1)
-            )
-            lab.wait_health(name, "down", "disk-full")
-        lab.wait_for(lambda: lab.health("dmm").backlog > 50, "readings to wait in memory")
-        for pid in pids:
-            psutil.Process(pid).rlimit(psutil.RLIMIT_FSIZE, (-1, -1))
+        with ExitStack() as faults:
+            for pid, name in zip(pids, ("bath", "dmm"), strict=True):
+                faults.enter_context(full_disk(pid, lab.data / "streams" / name / "r1"))
+                lab.wait_health(name, "down", "disk-full")
+            lab.wait_for(lambda: lab.health("dmm").backlog > 50, "readings to wait in memory")
         assert [lab.wait_health(name, "ok").pid for name in ("bath", "dmm")] == pids
         unplug(lab, dmm)
     assert_calibrated(lab.data)
