@@ -17,6 +17,7 @@ data = "data"
 [instruments.log]
 driver = "file"
 path = "log.csv"
+time = "time"   # the trials are seeded from the rows' times, so these must not vary
 channels.x = { unit = "", u = 1 }
 channels.r = { unit = "ohm", u = { limit = "30 ppm + 3 mohm" } }
 channels.t = "degC"
