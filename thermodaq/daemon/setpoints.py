@@ -12,7 +12,7 @@ from thermodaq.daemon import control
 from thermodaq.drivers.setpoints import Command, Outcome
 from thermodaq.host import clocks
 
-FRESH = 15  # seconds within which a command is sent, or never
+FRESH = 15  # seconds within which a command is sent, or never. A safe value need only begin
 PATIENCE = 120.0  # seconds for the answer, which may take several slow polls
 
 

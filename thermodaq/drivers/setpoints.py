@@ -124,7 +124,7 @@ class Command(Struct, frozen=True):
     unit: str  # that the sender takes the setpoint to be in
     who: str
     why: str
-    deadline: int  # in nanoseconds since boot: after this it is never sent
+    deadline: int  # in nanoseconds since boot: after this only a safe value under way is sent
     sequence: str | None = None  # the sender, if it is one
     expected: tuple[float, float] | None = None  # it is sent only if the setpoint is in this range
     to_safety: bool = False  # it is split to fit max_step, and is sent even on a full disk

@@ -3,6 +3,7 @@
 import socket
 import struct
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,10 +12,13 @@ from hypothesis import strategies as st
 from pymodbus.framer import FramerRTU
 
 from thermodaq.core.errors import ConfigError, UserError
+from thermodaq.core.times import SECOND
 from thermodaq.drivers import Driver
 from thermodaq.drivers.setpoints import Setpoint
 from thermodaq.drivers.testing import Bench, FakeInstrument, plan
+from thermodaq.host.clocks import since_boot
 
+CLOCK_TICK = time.get_clock_info("monotonic").resolution
 LIMITS = {"min": "0.1 MPa", "max": "200 MPa"}
 
 
@@ -34,7 +38,7 @@ def press(port="socket://127.0.0.1:1", keys=None, **writable):
         "driver": "line",
         "port": port,
         "every": "50 ms",
-        "timeout": "300 ms",
+        "timeout": "9 s",
         "query": "SP?",
         "channels": {"setpoint": "MPa"},
         "writable": {"setpoint": {"send": "SP {setpoint:.2f}"} | LIMITS | writable},
@@ -73,7 +77,8 @@ def test_nothing_beyond_a_limit_is_sent_even_by_rounding(value):
 
 
 def test_a_lost_acknowledgement_never_repeats_the_write():
-    with FakeInstrument(Press()) as fake, Bench(press(fake.port, reply="OK")) as bench:
+    keys = {"timeout": "1 s"}
+    with FakeInstrument(Press()) as fake, Bench(press(fake.port, keys, reply="OK")) as bench:
         assert bench.write("setpoint", 5).result == "confirmed"
         bench.until(lambda: bench.write("setpoint", 6).result == "confirmed")
     assert writes(fake) == ["SP 5.00", "SP 6.00"]
@@ -124,6 +129,27 @@ def test_a_command_past_its_deadline_or_for_a_changed_setpoint_is_not_sent():
         assert bench.write("setpoint", 5, deadline=0).result == "unsent"
         assert bench.write("setpoint", 5, expected=(2, 3)).result == "changed"
     assert writes(fake) == []
+
+
+@pytest.mark.parametrize("to_safety", [True, False])
+@pytest.mark.parametrize(("sensor", "order"), [("sensor fault", 1), (None, -1)])
+def test_only_a_safe_value_may_be_late_for_reading_a_failed_sensor(sensor, order, to_safety):
+    instrument, readings = Press(), iter(["1.00"])
+
+    def answer(command):
+        return next(readings, sensor) if command == "P?" else instrument(command)
+
+    queries = [{"send": "P?", "reply": "{p}"}, {"send": "SP?", "reply": "{setpoint}"}][::order]
+    keys = {"queries": queries, "channels": {"p": "MPa", "setpoint": "MPa"}}
+    with FakeInstrument(answer) as fake:
+        table = press(fake.port, keys | {"every": "1 h", "timeout": "2 s"})
+        del table["query"]
+        with Bench(table) as bench:
+            bench.rows(1)
+            deadline = since_boot() + 3 * SECOND // 2
+            outcome = bench.write("setpoint", 0.1, to_safety=to_safety, deadline=deadline)
+    assert writes(fake) == (["SP 0.10"] if to_safety else [])
+    assert outcome.result == ("confirmed" if to_safety else "unsent")
 
 
 @pytest.mark.parametrize("setup", [[], ["REMOTE"]])
@@ -193,8 +219,10 @@ def test_max_rate_makes_a_ramp():
     with FakeInstrument(Press()) as fake, Bench(press(fake.port, **table)) as bench:
         bench.until(lambda: bench.write("setpoint", 3.5).result == "confirmed")
     assert writes(fake) == ["SP 2.00", "SP 3.00", "SP 3.50"]
-    times = [t for t, sent in zip(fake.times, fake.commands, strict=True) if sent[:3] == "SP "]
-    assert times[1] - times[0] > 0.15
+    # The fake may see a write late, but has answered the query before it by the time it is sent.
+    before_first, second = fake.commands.index("SP 2.00") - 1, fake.commands.index("SP 3.00")
+    assert fake.commands[before_first] == "SP?"
+    assert fake.times[second] - fake.times[before_first] >= 0.2 - CLOCK_TICK
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)

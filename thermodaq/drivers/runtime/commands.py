@@ -175,7 +175,8 @@ class Commands:
             value = setpoint.next_value(present, wanted)
         if not await self._commit(command, value):
             return Outcome("unsent", "the command could not be stored")
-        if since_boot() > command.deadline:
+        # Reading a failed sensor can outlast the deadline at every try. A safe value still goes.
+        if since_boot() > command.deadline and not command.to_safety:
             assert self._log
             self._log.state["sending"] = None
             return Outcome("unsent", "its turn came too late")
