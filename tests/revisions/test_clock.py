@@ -45,10 +45,13 @@ def test_a_jump_that_is_taken_back_and_a_sleep_leave_only_flags_and_events(tmp_p
     assert len(rows) == len(lab.rows("dmm")) > awake
     assert began < rows.time[0] < rows.time[awake - 1] < time.time_ns()
     assert np.count_nonzero(np.diff(flagged(rows))) == 2 and not flagged(rows)[0]
-    (woken,) = np.flatnonzero(rows.columns["r"].flags & Flag.GAP)
-    assert rows.time[woken] - rows.time[woken - 1] > 8 * 3600 * SECOND
+    gaps = lab.events("gap", "dmm")
+    (sleep,) = [gap for gap in gaps if "too busy" not in gap]  # a stalled host rightly adds those
+    assert "slept for 8 h" in sleep
+    marked = np.flatnonzero(rows.columns["r"].flags & Flag.GAP)
+    assert len(marked) == len(gaps)
+    assert (rows.time[marked] - rows.time[marked - 1]).max() > 8 * 3600 * SECOND
     assert len(lab.events("clock-step")) == 2 and not lab.events("retention")
-    assert "slept for 8 h" in lab.events("gap")[0]
 
 
 @pytest.mark.parametrize("error", [-2 * DAY, 365 * DAY])

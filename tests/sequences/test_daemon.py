@@ -31,6 +31,7 @@ listen = "127.0.0.1:{web}"
 driver = "line"
 port = "{port}"
 every = "100 ms"
+timeout = "5 s"
 max_age = "3 s"
 queries = [{{ send = "P?", reply = "{{pressure}}" }}, {{ send = "SP?", reply = "{{setpoint}}" }}]
 channels = {{ pressure = "MPa", setpoint = "MPa" }}

@@ -99,10 +99,15 @@ class Daemon:
         self.wait_for(lambda: len(self.rows(stream)) >= count, f"{count} rows of {stream}")
         return self.rows(stream)
 
-    def events(self, kind):
-        """The messages of every stored event of one kind."""
+    def events(self, kind, component=None):
+        """The messages of every stored event of one kind, from one component or from all."""
         columns = self.rows("events").columns
-        return list(columns["message"].values[columns["kind"].values == kind]) if columns else []
+        if not columns:
+            return []
+        wanted = columns["kind"].values == kind
+        if component is not None:
+            wanted &= columns["component"].values == component
+        return list(columns["message"].values[wanted])
 
     def __enter__(self):
         return self.start()

@@ -1,5 +1,7 @@
 """Wait on conditions, never for a fixed time."""
 
+import itertools
+import os
 import random
 import socket
 import time
@@ -24,10 +26,21 @@ def wait_for(condition, what="the condition", timeout=90.0):
         time.sleep(min(max(0.05, 15 * (time.thread_time() - began)), 0.5))
 
 
+def _own_ports():
+    """A port may lie unbound for a while, so no two workers, or tests, are given the same one."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    ports = range(15000 + worker % workers, 32000, workers)
+    return itertools.cycle(random.SystemRandom().sample(ports, len(ports)))
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
     """A loopback port below the range that outgoing connections take theirs from."""
     while True:
-        port = random.SystemRandom().randrange(15000, 32000)
+        port = next(_PORTS)
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))

@@ -47,8 +47,8 @@ def test_fault_1_a_reply_that_follows_noise_is_not_credited_to_the_next_query():
 
 
 def test_fault_7_neither_half_of_an_interrupted_reply_is_stored(pty):
-    replies = {"READ?": [(b"+1.09734660E+0", 0.3, b"2\r\n"), "+1.00000000E+02"]}
-    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port)) as bench:
+    replies = {"READ?": [(b"+1.09734660E+0", 3.0, b"2\r\n"), "+1.00000000E+02"]}
+    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port, timeout="2 s")) as bench:
         bench.until(lambda: len(bench.outlet.values("r")) >= 3)
     assert set(bench.outlet.values("r")) == {100}
     assert "+1.09734660E+0" in bench.outlet.messages("timeout")[0]
@@ -83,7 +83,7 @@ def test_a_silent_port_is_emptied_before_it_is_closed(monkeypatch, tmp_path):
 
 def test_fault_8_an_endless_reply_is_cut_off_and_polling_resumes():
     replies = {"READ?": [b"1" * 300_000, "5"]}
-    with FakeInstrument(replies) as fake, Bench(meter(fake.port)) as bench:
+    with FakeInstrument(replies) as fake, Bench(meter(fake.port, timeout="2 s")) as bench:
         bench.until(lambda: bench.outlet.values("r"))
     assert set(bench.outlet.values("r")) == {5}
     assert "too long" in bench.outlet.messages("bad-reply")[0]
@@ -100,7 +100,8 @@ def test_fault_10_sentinels_become_flags_and_a_block_gives_each_of_its_readings(
 
 def test_fault_9_garbage_and_silence_show_in_health_and_polling_resumes_unaided(pty):
     replies = {"READ?": ["1", "c9000000", None]}
-    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port, max_age="1 s")) as bench:
+    timing = {"timeout": "2 s", "max_age": "5 s"}
+    with FakeInstrument(replies, pty=pty) as fake, Bench(meter(fake.port, **timing)) as bench:
         health = bench.outlet.health
         bench.until(lambda: health.state == "down")
         assert health.cause == "no-data"

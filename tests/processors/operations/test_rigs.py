@@ -66,9 +66,13 @@ def test_the_densimeter_recovers_zhangs_volumes_and_heat_capacities(tmp_path):
 
     fits = lab.rows("infinite_dilution")
     fitted = fits[fits.columns["count"].values == 9].columns["intercept"]
-    assert fitted.values == pytest.approx(
-        [np.polyfit(molality, volumes, 1, w=molality**0.5)[1]], abs=0.003
-    )
+    intercept = np.polyfit(molality, volumes, 1, w=molality**0.5)[1]
+    # The rig's brine is 1.03623 g/cm³ and the lab takes it for 1.03625. That stretches each
+    # difference from water's density, and so the part of the volume that comes from it.
+    water, molar_mass = 0.997047, 89.137
+    stretch = (1.03625 - 1.03623) / (1.03623 - water)
+    expected = intercept + stretch * (intercept - molar_mass / water)
+    assert fitted.values == pytest.approx([expected], abs=0.003)
 
 
 def test_weighing_recovers_toluenes_compression_and_tait_constants(tmp_path):
