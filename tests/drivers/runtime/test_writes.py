@@ -45,6 +45,15 @@ def press(port="socket://127.0.0.1:1", keys=None, **writable):
     } | (keys or {})
 
 
+def press_with_sensor(port, order, keys, **writable):
+    """With an `order` of 1 the sensor is asked before the setpoint, and with -1 after it."""
+    queries = [{"send": "P?", "reply": "{p}"}, {"send": "SP?", "reply": "{setpoint}"}][::order]
+    sensor = {"queries": queries, "channels": {"p": "MPa", "setpoint": "MPa"}}
+    table = press(port, sensor | keys, **writable)
+    del table["query"]
+    return table
+
+
 def writes(fake, start="SP "):
     return [command for command in fake.commands if command.startswith(start)]
 
@@ -139,11 +148,8 @@ def test_only_a_safe_value_may_be_late_for_reading_a_failed_sensor(sensor, order
     def answer(command):
         return next(readings, sensor) if command == "P?" else instrument(command)
 
-    queries = [{"send": "P?", "reply": "{p}"}, {"send": "SP?", "reply": "{setpoint}"}][::order]
-    keys = {"queries": queries, "channels": {"p": "MPa", "setpoint": "MPa"}}
     with FakeInstrument(answer) as fake:
-        table = press(fake.port, keys | {"every": "1 h", "timeout": "2 s"})
-        del table["query"]
+        table = press_with_sensor(fake.port, order, {"every": "1 h", "timeout": "2 s"})
         with Bench(table) as bench:
             bench.rows(1)
             deadline = since_boot() + 3 * SECOND // 2
@@ -155,11 +161,9 @@ def test_only_a_safe_value_may_be_late_for_reading_a_failed_sensor(sensor, order
 @pytest.mark.parametrize("setup", [[], ["REMOTE"]])
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_safe_value_goes_out_once_though_a_sensor_no_longer_answers(setup, order):
-    queries = [{"send": "P?", "reply": "{p}"}, {"send": "SP?", "reply": "{setpoint}"}][::order]
-    keys = {"queries": queries, "setup": setup, "timeout": "100 ms"}
+    keys = {"setup": setup, "timeout": "100 ms"}
     with FakeInstrument(Press("OK")) as fake:
-        table = press(fake.port, keys | {"channels": {"p": "MPa", "setpoint": "MPa"}}, reply="OK")
-        del table["query"]
+        table = press_with_sensor(fake.port, order, keys, reply="OK")
         with Bench(table) as bench:
             bench.until(lambda: bench.outlet.messages("timeout"))
             assert bench.write("setpoint", 5).result == "unsent"
